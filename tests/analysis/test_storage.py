@@ -1,13 +1,11 @@
 import json
-from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_equal
 
 from eegcpgm import compare_conditions, read_analysis
-from tests.factories import PLANTED, planted_analysis
+from tests.factories import planted_analysis
 
 PUBLIC = (
     "labels ch_names conditions runs n_communities representative consensus unlinked "
@@ -51,17 +49,6 @@ def test_the_files_hold_what_is_documented(tmp_path):
     trials = pd.read_csv(tmp_path / "trials.tsv", sep="\t")
     assert trials["onset"].tolist() == list(range(2, 60, 5))
     assert_equal(trials["size_C3"].to_numpy(), analysis.community_size("C3"))
-
-
-def test_format_1_still_opens():
-    """The folder holds simulated data, saved by release 0.1. Never write it again."""
-    analysis = read_analysis(Path(__file__).parent / "format_1")
-    assert analysis.conditions.tolist() == ["rest", "task"] * 4
-    for result in (analysis, analysis.recluster(3)):
-        assert len(set(zip(result.consensus["task"], PLANTED["task"], strict=True))) == 3
-    assert analysis.confidence.shape == (8, 18) and analysis.parameters["n_communities"] == "auto"
-    assert compare_conditions(analysis, "rest", "task").p_value < 0.05
-    assert np.all(analysis.symmetry[::2] > 0.99)
 
 
 def test_damaged_missing_and_newer_results_are_refused(tmp_path):

@@ -1,0 +1,92 @@
+"""What a release offered stays. Its files here hold simulated data; never write them again."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import eegcpgm
+from eegcpgm.io.output import is_intact, read_summary
+from tests.factories import PLANTED
+from tests.release import surface
+
+HERE = Path(__file__).parent
+PINNED = json.loads((HERE / "0.1.0.json").read_text(encoding="utf-8"))
+FORMAT_1 = HERE / "format_1"
+SUBJECTS = [FORMAT_1 / "subject", *sorted(FORMAT_1.glob("cohort/subjects/*"))]
+
+
+def holds(new, old):
+    """Tell whether JSON has all that `old` has; it may have further keys."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == (pytest.approx(old) if isinstance(old, float) else old)
+
+
+def test_names_keep_their_parameters_in_order():
+    now = surface.names()
+    for name, old in PINNED["names"].items():
+        assert name in now
+        if old is not None:
+            assert now[name][: len(old)] == old, name
+            assert all("=" in added for added in now[name][len(old) :]), name
+
+
+def test_commands_keep_their_flags():
+    now = surface.flags()
+    for command, old in PINNED["flags"].items():
+        assert set(old) <= set(now[command]), command
+
+
+def test_cpgm_keeps_its_labels_and_p_values():
+    def text(labels):
+        return "".join(map(str, labels))
+
+    raw, _ = eegcpgm.datasets.simulate_session(8, random_state=3)
+    analysis = eegcpgm.analyze(eegcpgm.make_epochs(raw, ["rest", "right"]))
+    rest = eegcpgm.make_epochs(raw, ["rest"])
+    rest.events[:, 2], rest.event_id = [1, 2, 2, 1, 2, 1, 1, 2], {"a": 1, "b": 2}
+    assert PINNED["cpgm"] == {
+        "labels": list(map(text, analysis.labels)),
+        "representative": analysis.representative,
+        "consensus": {name: text(labels) for name, labels in analysis.consensus.items()},
+        "p_value": eegcpgm.compare_conditions(analysis, "rest", "right").p_value,
+        "null_p_value": eegcpgm.compare_conditions(eegcpgm.analyze(rest), "a", "b").p_value,
+    }
+
+
+@pytest.mark.parametrize("folder", SUBJECTS, ids=lambda folder: folder.name)
+def test_a_subject_of_format_1_opens_whole(folder, tmp_path):
+    """Saving it again must give back every value, array and table."""
+    eegcpgm.read_analysis(folder).save(tmp_path)
+    old = read_summary(folder)
+    del old["files"], old["format_version"]
+    assert holds(read_summary(tmp_path), old)
+    with np.load(folder / "analysis.npz") as before, np.load(tmp_path / "analysis.npz") as after:
+        for name in before:
+            np.testing.assert_array_equal(after[name], before[name], name)
+    for name in ("communities.tsv", "trials.tsv"):
+        table = pd.read_csv(folder / name, sep="\t")
+        pd.testing.assert_frame_equal(pd.read_csv(tmp_path / name, sep="\t")[list(table)], table)
+
+
+def test_a_subject_of_format_1_can_be_worked_on():
+    analysis = eegcpgm.read_analysis(FORMAT_1 / "subject")
+    assert analysis.conditions.tolist() == ["rest", "task"] * 4
+    for result in (analysis, analysis.recluster(3)):
+        assert len(set(zip(result.consensus["task"], PLANTED["task"], strict=True))) == 3
+    assert analysis.confidence.shape == (8, 18) and analysis.parameters["n_communities"] == "auto"
+    assert eegcpgm.compare_conditions(analysis, "rest", "task").p_value < 0.05
+    assert np.all(analysis.symmetry[::2] > 0.99)
+
+
+@pytest.mark.parametrize("kind", ["cohort", "graph"])
+def test_a_cohort_and_a_graph_of_format_1_open_whole(kind):
+    summary = read_summary(FORMAT_1 / kind)
+    assert summary == json.loads((FORMAT_1 / kind / "summary.json").read_text(encoding="utf-8"))
+    assert summary["kind"] == kind and len(summary["files"]) >= 3
+    assert all(is_intact(FORMAT_1 / kind, summary, name) for name in summary["files"])
