@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.scenarios import large_sparse
 from eegcpgm import CPGMClustering
-from eegcpgm.detection.communities import METHODS
+from eegcpgm.detection.methods import METHODS
 from eegcpgm.partitions import nmi
 
 SIZES = (5_000, 50_000)

@@ -6,10 +6,10 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
+from eegcpgm._notes import Notes
 from eegcpgm.datasets.simulated_graphs import simulate_layers
 from eegcpgm.detection.inputs import as_layers
-from eegcpgm.io.graphs import read_graph
-from eegcpgm.io.notes import Notes
+from eegcpgm.io.graphs.reader import read_graph
 
 
 def planted(*args, **kwargs):

@@ -9,13 +9,11 @@ if TYPE_CHECKING:
     from eegcpgm import datasets
     from eegcpgm._checks import DataWarning
     from eegcpgm.analysis.comparison import Comparison, compare_conditions
-    from eegcpgm.analysis.pipeline import analyze
-    from eegcpgm.analysis.result import Analysis, read_analysis
-    from eegcpgm.connectivity.layers import trial_layers
-    from eegcpgm.connectivity.measures import trial_connectivity
-    from eegcpgm.detection.estimator import CPGMClustering
-    from eegcpgm.features import CommunityFeatures
-    from eegcpgm.io.recording import read_recording
+    from eegcpgm.analysis.estimator import CPGMClustering
+    from eegcpgm.analysis.features import CommunityFeatures
+    from eegcpgm.analysis.steps import trial_connectivity, trial_layers
+    from eegcpgm.analysis.subject import Analysis, analyze, read_analysis
+    from eegcpgm.io.recordings.reader import read_recording
     from eegcpgm.partitions import pairwise_nmi
     from eegcpgm.preprocessing.epochs import make_epochs
     from eegcpgm.report.subject import write_report
@@ -41,19 +39,19 @@ __all__ = [
 
 # Names load on first use, since MNE and scikit-learn take seconds to import.
 _HOMES = {
-    "Analysis": "analysis.result",
-    "CPGMClustering": "detection.estimator",
-    "CommunityFeatures": "features",
+    "Analysis": "analysis.subject",
+    "CPGMClustering": "analysis.estimator",
+    "CommunityFeatures": "analysis.features",
     "Comparison": "analysis.comparison",
     "DataWarning": "_checks",
-    "analyze": "analysis.pipeline",
+    "analyze": "analysis.subject",
     "compare_conditions": "analysis.comparison",
     "make_epochs": "preprocessing.epochs",
     "pairwise_nmi": "partitions",
-    "read_analysis": "analysis.result",
-    "read_recording": "io.recording",
-    "trial_connectivity": "connectivity.measures",
-    "trial_layers": "connectivity.layers",
+    "read_analysis": "analysis.subject",
+    "read_recording": "io.recordings.reader",
+    "trial_connectivity": "analysis.steps",
+    "trial_layers": "analysis.steps",
     "write_report": "report.subject",
 }
 

@@ -8,9 +8,11 @@ from inspect import currentframe
 from itertools import takewhile
 from pathlib import Path
 from traceback import walk_stack
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
 MAX_CHANNELS = 1024
 MAX_TRIALS = 10_000
@@ -48,22 +50,24 @@ def check_memory(what: str, n_values: int) -> None:
         )
 
 
-def check_option(name: str, value: object, allowed: Collection[Any]) -> None:
+def check_option(name: str, value: object, allowed: Collection[object]) -> None:
     """Require one of the allowed values."""
     if value not in list(allowed):
         raise ValueError(f"{name} must be one of {quoted(allowed, 40)}; got {value!r}.")
 
 
-def check_count(name: str, value: Any, minimum: int = 1) -> int:
+def check_count(name: str, value: object, minimum: int = 1) -> int:
     """Require an integer of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
     return int(value)
 
 
-def check_positive(name: str, value: Any, maximum: float = np.inf) -> float:
+def check_positive(name: str, value: object, maximum: float = np.inf) -> float:
     """Require a finite number above zero and no larger than `maximum`."""
-    if not (isinstance(value, numbers.Real) and 0 < float(value) < np.inf and value <= maximum):
+    if not (
+        isinstance(value, numbers.Real) and 0 < float(value) < np.inf and float(value) <= maximum
+    ):
         bound = f" and at most {maximum:g}" if np.isfinite(maximum) else ""
         raise ValueError(f"{name} must be a number above 0{bound}; got {value!r}.")
     return float(value)
@@ -80,7 +84,7 @@ def check_band(fmin: float, fmax: float, sfreq: float) -> None:
         )
 
 
-def as_seed(random_state: Any) -> int:
+def as_seed(random_state: Seed) -> int:
     """Turn None, an int or a NumPy generator into an int that can be saved."""
     if isinstance(random_state, np.random.RandomState):
         return int(random_state.randint(2**31))
@@ -89,7 +93,7 @@ def as_seed(random_state: Any) -> int:
     return check_count("random_state (--seed)", random_state, 0)
 
 
-def quoted(names: Iterable[Any], most: int = 12) -> str:
+def quoted(names: Iterable[object], most: int = 12) -> str:
     """List names for a message, shortened when there are many."""
     shown = [repr(str(name)) if isinstance(name, str) else repr(name) for name in names]
     more = f" and {len(shown) - most} more" if len(shown) > most else ""

@@ -1,5 +1,7 @@
 """Compare, match and combine partitions. A partition is a vector with one label per node."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
@@ -145,3 +147,29 @@ def consensus(labels: np.ndarray, n_communities: int) -> np.ndarray:
     # Nodes that never part are one point; never split them to make up the number.
     n_distinct = len(np.unique((together == 1).argmax(axis=1)))
     return renumber(spectral_partition(together, min(n_communities, n_distinct)))
+
+
+def stability(labels: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Give the share of partitions that put each node in its community of `reference`."""
+    return np.mean([harmonize(row, reference) == reference for row in labels], axis=0)
+
+
+def pairwise_ari(labels: np.ndarray) -> np.ndarray:
+    """Compute the adjusted Rand index of every two partitions; a trivial one scores 0.
+
+    Unlike NMI, it does not rise by chance with the number of communities.
+    """
+    first, second = np.triu_indices(labels.shape[1], 1)
+    together = (labels[:, first] == labels[:, second]).astype(float)
+    own = together.sum(axis=1)
+    chance = np.outer(own, own) / len(first)
+    return (together @ together.T - chance) / np.maximum((own + own[:, None]) / 2 - chance, 1e-12)
+
+
+def split_half(
+    summarize: Callable[[np.ndarray], np.ndarray], items: np.ndarray, n_splits: int, seed: int
+) -> float:
+    """Average, over random halvings of `items`, the NMI of the two halves' summaries."""
+    rng = np.random.default_rng(seed)
+    halvings = [np.array_split(rng.permutation(items), 2) for _ in range(n_splits)]
+    return float(np.mean([nmi(summarize(a), summarize(b)) for a, b in halvings]))

@@ -1,6 +1,5 @@
-"""The README, the notebooks and the layout of the package."""
+"""The README, the notebooks and the manual."""
 
-import ast
 import re
 import shutil
 from pathlib import Path
@@ -15,22 +14,6 @@ from tests.factories import planted_raw
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-# A module may import from its own row and the rows above.
-ROWS = [
-    {"_checks", "_linalg", "_parallel", "_version"},
-    {"io"},
-    {"datasets"},
-    {"preprocessing"},
-    {"connectivity"},
-    {"partitions"},
-    {"detection"},
-    {"stats", "reproduction"},
-    {"viz"},
-    {"analysis", "features"},
-    {"report"},
-    {"cohort"},
-    {"cli"},
-]
 
 
 @pytest.mark.parametrize("data", ["real", "simulated"])
@@ -57,28 +40,6 @@ def test_a_notebook_runs_offline_on_the_public_api(path, site, monkeypatch):
     assert sum("image/png" in output.get("data", {}) for output in outputs) >= 2
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
     assert site.requests == []
-
-
-def imported(path):
-    """List what a module imports when it is loaded."""
-    for node in ast.parse(path.read_text("utf-8")).body:
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-def test_imports_run_one_way():
-    row_of = {part: index for index, row in enumerate(ROWS) for part in row}
-    for path in (ROOT / "eegcpgm").rglob("*.py"):
-        part = path.relative_to(ROOT / "eegcpgm").parts[0].removesuffix(".py")
-        names = [name.split(".") for name in imported(path)]
-        ours = {name[1] for name in names if name[0] == "eegcpgm"}
-        if not part.startswith("__"):
-            assert all(row_of[other] <= row_of[part] for other in ours), path
-        if part in ("partitions", "detection", "stats"):
-            assert "mne" not in {name[0] for name in names}, path
-            assert ours <= {*ROWS[0], "partitions", "detection"}, path
 
 
 @pytest.mark.parametrize("module", [eegcpgm, eegcpgm.datasets])

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.spatial.distance import pdist, squareform
 
-from eegcpgm.io.geometry import directions, mirror_pairs
-from eegcpgm.io.positions import is_placed
+from eegcpgm.io.recordings.geometry import directions, mirror_pairs
+from eegcpgm.io.recordings.positions import is_placed
 from eegcpgm.partitions import coassignment, is_trivial, nmi, spectral_partition
 
 MIN_PLACED = 4

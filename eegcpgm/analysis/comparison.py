@@ -1,23 +1,24 @@
 """Test whether two conditions differ in their communities."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from itertools import combinations
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from eegcpgm._checks import as_seed, check_count, check_memory
+from eegcpgm._checks import Seed, as_seed, check_count, check_memory
+from eegcpgm._notes import Notes
 from eegcpgm._parallel import single_threaded_blas
 from eegcpgm.analysis.plots import scalp_positions
-from eegcpgm.io.channels import standard_names
-from eegcpgm.io.notes import Notes
-from eegcpgm.stats import PermutationTests, holm
+from eegcpgm.analysis.result import Result
+from eegcpgm.io.recordings.channels import standard_names
+from eegcpgm.stats.permutation import PermutationTests, holm
 from eegcpgm.viz.scalp import plot_shares
-
-if TYPE_CHECKING:
-    from eegcpgm.analysis.result import Analysis
+from eegcpgm.viz.style import AxesLike
 
 ALPHA = 0.05
+_ALL_PAIRS_UP_TO = 4
 _OPPOSITE = {"right": "C3", "left": "C4"}
 
 
@@ -64,7 +65,7 @@ class Comparison:
     _ch_names: list[str] = field(repr=False)
     _positions: np.ndarray = field(repr=False)
 
-    def plot_topomap(self, *, axes: Any = None, show: bool = True) -> Figure:
+    def plot_topomap(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
         """Draw how far each electrode changes community, and ring the significant ones."""
         positions = scalp_positions(self._ch_names, self._positions)
         title = (
@@ -75,7 +76,7 @@ class Comparison:
 
 
 def compare_conditions(
-    analysis: "Analysis", first: str, second: str, n_permutations: int = 999, random_state: Any = 0
+    analysis: Result, first: str, second: str, n_permutations: int = 999, random_state: Seed = 0
 ) -> Comparison:
     """Test whether two conditions differ, by permuting trials within runs.
 
@@ -93,7 +94,7 @@ def compare_conditions(
     -------
     comparison : Comparison
     """
-    groups = analysis._trials(first), analysis._trials(second)
+    groups = analysis.rows(first), analysis.rows(second)
     if first == second or min(map(len, groups)) < 2:
         raise ValueError(
             "A comparison needs two different conditions, each with two or more trials; got "
@@ -104,7 +105,7 @@ def compare_conditions(
     check_memory("The permutations", n_permutations * (len(trials) + 5 * len(analysis.ch_names)))
     is_second = analysis.conditions[trials] == second
     strata = _strata(analysis.runs[trials], is_second, first, second, notes)
-    lengths = [np.mean([analysis._session.trials[i].duration for i in group]) for group in groups]
+    lengths = [np.mean([analysis.trials.origins[i].duration for i in group]) for group in groups]
     if min(lengths) < 0.97 * max(lengths):
         notes.warn(
             f"{first!r} and {second!r} differ in trial length ({lengths[0]:.3g} and "
@@ -140,8 +141,18 @@ def compare_conditions(
         measures,
         notes.messages,
         analysis.ch_names,
-        analysis._session.positions,
+        analysis.trials.positions,
     )
+
+
+def compare_all(analysis: Result, n_permutations: int = 999) -> list[Comparison]:
+    """Compare every two conditions or, past four, the first with each of the others."""
+    names = [name for name in analysis.consensus if len(analysis.rows(name)) >= 2]
+    pairs = list(combinations(names, 2))
+    if len(names) > _ALL_PAIRS_UP_TO:
+        pairs = pairs[: len(names) - 1]
+    seed = analysis.options.random_state
+    return [compare_conditions(analysis, *pair, n_permutations, seed) for pair in pairs]
 
 
 def _strata(
@@ -163,14 +174,14 @@ def _strata(
     return runs
 
 
-def motor_sizes(analysis: "Analysis") -> dict[str, np.ndarray]:
+def motor_sizes(analysis: Result) -> dict[str, np.ndarray]:
     """Give each trial's community size at C3 and at C4, where those electrodes exist."""
     known = standard_names(analysis.ch_names)
     sites = [site for site in _OPPOSITE.values() if site in known]
     return {f"size_{site}": analysis.community_size(site) for site in sites}
 
 
-def _per_trial_measures(analysis: "Analysis", first: str, second: str) -> dict[str, np.ndarray]:
+def _per_trial_measures(analysis: Result, first: str, second: str) -> dict[str, np.ndarray]:
     named = f"{first} {second}".lower()
     sites = [site for hand, site in _OPPOSITE.items() if hand in named] or _OPPOSITE.values()
     sizes = {key: size for key, size in motor_sizes(analysis).items() if key[-2:] in sites}

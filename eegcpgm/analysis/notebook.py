@@ -3,18 +3,20 @@
 import io
 from functools import lru_cache
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from eegcpgm.analysis.plots import plot_graph, plot_topomap
+from eegcpgm.analysis.result import Result
 from eegcpgm.viz.style import canvas, offscreen
 
 if TYPE_CHECKING:
-    from eegcpgm.analysis.result import Analysis
+    from ipywidgets import VBox
 
 
-def condition_table(analysis: "Analysis") -> pd.DataFrame:
+def condition_table(analysis: Result) -> pd.DataFrame:
     """Tabulate, as text, each condition's size and how far its maps can be trusted."""
 
     def shown(values: dict[str, float] | None, key: str) -> str:
@@ -23,7 +25,7 @@ def condition_table(analysis: "Analysis") -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Condition": name,
-            "Trials": len(analysis._trials(name)),
+            "Trials": len(analysis.rows(name)),
             "Representative trial": analysis.representative[name],
             "Split-half NMI, representative": shown(analysis.reliability[name], "representative"),
             "Split-half NMI, consensus": shown(analysis.reliability[name], "consensus"),
@@ -34,7 +36,7 @@ def condition_table(analysis: "Analysis") -> pd.DataFrame:
     )
 
 
-def summary_html(self: "Analysis") -> str:
+def summary_html(self: Result) -> str:
     """Summarise the analysis for Jupyter."""
     bands = ", ".join(f"{low:g}-{high:g} Hz" for low, high in self.parameters["bands"])
     notices = "".join(f"<li>{escape(message)}</li>" for message in self.messages)
@@ -47,7 +49,7 @@ def summary_html(self: "Analysis") -> str:
     )
 
 
-def explore(self: "Analysis") -> Any:
+def explore(self: Result) -> "VBox":
     """Show a trial's map and graph, with controls for the condition, trial, density and P.
 
     Needs the ``explorer`` extra. Returns the widget; make it a cell's last line.
@@ -72,21 +74,25 @@ def explore(self: "Analysis") -> Any:
     image = widgets.Image(format="png", layout={"max_width": "720px"})
 
     @lru_cache(maxsize=16)
-    def variant(*options: Any) -> "Analysis":
-        return self if options == (self.n_communities, start) else self.recluster(*options)
+    def variant(count: int, density: float) -> Result:
+        return (
+            self
+            if (count, density) == (self.n_communities, start)
+            else self.recluster(count, density)
+        )
 
-    def redraw(_: Any = None) -> None:
+    def redraw(_: object = None) -> None:
         analysis, buffer = variant(count.value, density.value), io.BytesIO()
         row = None if trial.value == "representative" else trial.value
         with offscreen():
             figure, [[left, right]] = canvas(None, 1, 2, (3.6, 4.0))
-            analysis.plot_topomap(condition.value, trial=row, axes=left)
-            analysis.plot_graph(condition.value, trial=row, axes=right)
+            plot_topomap(analysis, condition.value, trial=row, axes=left)
+            plot_graph(analysis, condition.value, trial=row, axes=right)
         figure.savefig(buffer, format="png", dpi=120)
         image.value = buffer.getvalue()
 
-    def list_trials(_: Any = None) -> None:
-        trial.options = ["representative", *self._trials(condition.value).tolist()]
+    def list_trials(_: object = None) -> None:
+        trial.options = ["representative", *self.rows(condition.value).tolist()]
         trial.value = "representative"
         redraw()
 

@@ -1,19 +1,19 @@
 """The plot methods of an Analysis: each picks out arrays, and `viz` draws them."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from eegcpgm._checks import check_count, check_option, warn
 from eegcpgm.analysis.anatomy import MIN_PLACED
+from eegcpgm.analysis.result import Result
+from eegcpgm.analysis.steps import build_graph
+from eegcpgm.connectivity.measures import layer_titles
 from eegcpgm.detection.product import product_adjacency
-from eegcpgm.io.positions import is_placed, unplaced_message
+from eegcpgm.io.recordings.positions import is_placed, unplaced_message
 from eegcpgm.viz import charts, matrices, scalp
-
-if TYPE_CHECKING:
-    from eegcpgm.analysis.result import Analysis
+from eegcpgm.viz.style import AxesLike
 
 Conditions = str | Sequence[str] | None
 
@@ -33,11 +33,15 @@ def scalp_positions(names: Sequence[str], positions: np.ndarray) -> np.ndarray:
     return positions
 
 
-def _positions(analysis: "Analysis") -> np.ndarray:
-    return scalp_positions(analysis.ch_names, analysis._session.positions)
+def _positions(analysis: Result) -> np.ndarray:
+    return scalp_positions(analysis.ch_names, analysis.trials.positions)
 
 
-def _names(analysis: "Analysis", conditions: Conditions) -> list[str]:
+def _layers(analysis: Result, row: int) -> np.ndarray:
+    return np.asarray(build_graph(analysis.trials.pairs[row], analysis.options).layers)
+
+
+def _names(analysis: Result, conditions: Conditions) -> list[str]:
     chosen = analysis.consensus if conditions is None else conditions
     names = [chosen] if isinstance(chosen, str) else list(chosen)
     for name in names or [""]:
@@ -45,9 +49,7 @@ def _names(analysis: "Analysis", conditions: Conditions) -> list[str]:
     return names
 
 
-def _shown(
-    analysis: "Analysis", conditions: Conditions, trial: int | None
-) -> list[tuple[str, int]]:
+def _shown(analysis: Result, conditions: Conditions, trial: int | None) -> list[tuple[str, int]]:
     """Title and index the trials to draw: `trial`, or else the conditions' representatives."""
     if trial is not None and check_count("trial", trial, 0) >= len(analysis.labels):
         raise ValueError(f"trial must be below {len(analysis.labels)}; got {trial}.")
@@ -57,13 +59,13 @@ def _shown(
 
 
 def plot_topomap(
-    self: "Analysis",
+    self: Result,
     conditions: Conditions = None,
     *,
     kind: str = "representative",
     trial: int | None = None,
     show_names: bool = False,
-    axes: Any = None,
+    axes: AxesLike = None,
     show: bool = True,
 ) -> Figure:
     """Draw the communities on the scalp, with conditions side by side.
@@ -89,7 +91,7 @@ def plot_topomap(
     panels: list[tuple[str, np.ndarray, np.ndarray | None]]
     if kind == "consensus" and trial is None:
         panels = [
-            (f"{name}\nconsensus of {len(self._trials(name))} trials", self.consensus[name], None)
+            (f"{name}\nconsensus of {len(self.rows(name))} trials", self.consensus[name], None)
             for name in _names(self, conditions)
         ]
     else:
@@ -103,11 +105,11 @@ def plot_topomap(
 
 
 def plot_graph(
-    self: "Analysis",
+    self: Result,
     conditions: Conditions = None,
     *,
     trial: int | None = None,
-    axes: Any = None,
+    axes: AxesLike = None,
     show: bool = True,
 ) -> Figure:
     """Draw the representative trials' graphs; a link is wider the more layers hold it.
@@ -115,18 +117,18 @@ def plot_graph(
     The arguments are as in `plot_topomap`.
     """
     panels = [
-        (f"{name}\ntrial {row}", self.labels[row], self._recipe.graph(self._session.pairs[row])[0])
+        (f"{name}\ntrial {row}", self.labels[row], _layers(self, row))
         for name, row in _shown(self, conditions, trial)
     ]
     return scalp.plot_graphs(_positions(self), panels, axes, show)
 
 
 def plot_head(
-    self: "Analysis",
+    self: Result,
     conditions: Conditions = None,
     *,
     trial: int | None = None,
-    axes: Any = None,
+    axes: AxesLike = None,
     show: bool = True,
 ) -> Figure:
     """Draw the representative trials from the left, above and the right.
@@ -138,11 +140,11 @@ def plot_head(
 
 
 def plot_connectivity(
-    self: "Analysis",
+    self: Result,
     condition: str | None = None,
     *,
     trial: int | None = None,
-    axes: Any = None,
+    axes: AxesLike = None,
     show: bool = True,
 ) -> Figure:
     """Draw one trial's connectivity matrices and its thresholded multilayer adjacency.
@@ -151,24 +153,23 @@ def plot_connectivity(
     `axes` holds one for each layer, and one more.
     """
     _, row = _shown(self, condition, trial)[0]
-    layers, _ = self._recipe.graph(self._session.pairs[row])
-    adjacency = product_adjacency(layers, self._recipe.settings.coupling)
-    titles = self._recipe.spectral.layer_names
+    adjacency = product_adjacency(_layers(self, row), self.options.coupling)
+    titles = layer_titles(self.options.measures, self.options.bands)
     return matrices.plot_layers(
         self.connectivity(row), adjacency, titles, self.ch_names, axes, show
     )
 
 
-def plot_nmi(self: "Analysis", *, axes: Any = None, show: bool = True) -> Figure:
+def plot_nmi(self: Result, *, axes: AxesLike = None, show: bool = True) -> Figure:
     """Draw the NMI between every two trials, and star each condition's representative."""
-    groups = {name: self._trials(name) for name in self.consensus}
+    groups = {name: self.rows(name) for name in self.consensus}
     return matrices.plot_similarity(
         self.nmi, groups, list(self.representative.values()), axes, show
     )
 
 
 def plot_stability(
-    self: "Analysis", conditions: Conditions = None, *, axes: Any = None, show: bool = True
+    self: Result, conditions: Conditions = None, *, axes: AxesLike = None, show: bool = True
 ) -> Figure:
     """Draw each electrode's `stability` under the borders of the consensus.
 
@@ -182,9 +183,9 @@ def plot_stability(
     return scalp.plot_shares(_positions(self), panels, label, axes, show)
 
 
-def plot_selection(self: "Analysis", *, axes: Any = None, show: bool = True) -> Figure:
+def plot_selection(self: Result, *, axes: AxesLike = None, show: bool = True) -> Figure:
     """Plot the score of each number of communities that "auto" tried."""
-    if (choice := self._outcome.selection) is None:
+    if (choice := self.clustering.selection) is None:
         raise ValueError("There is no choice to plot; analyse with n_communities='auto'.")
     scores = dict(zip(choice.candidates, choice.scores, strict=True))
     return charts.plot_selection(scores, choice.best, choice.criterion, axes, show)

@@ -1,22 +1,23 @@
-"""The result of an analysis."""
+"""The numbers of an analysis, on which its tests, figures and saved form are built."""
 
+from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from eegcpgm._checks import check_option
-from eegcpgm.analysis import anatomy, notebook, plots, storage
-from eegcpgm.analysis.outcome import Outcome, find_outcome
-from eegcpgm.analysis.recipe import Recipe
-from eegcpgm.analysis.session import Session
+from eegcpgm._checks import as_seed, check_option
+from eegcpgm._parallel import Workers
+from eegcpgm.analysis import anatomy
+from eegcpgm.analysis.clustering import Clustering, consensus_of
+from eegcpgm.analysis.method import run_method
+from eegcpgm.analysis.options import Options
+from eegcpgm.analysis.trials import Trials
 from eegcpgm.connectivity.measures import to_square
-from eegcpgm.io.channels import standard_names
-from eegcpgm.io.output import result_folder
-from eegcpgm.partitions import pairwise_nmi, representative
-from eegcpgm.stats import split_half, stability
+from eegcpgm.detection.methods import METHODS
+from eegcpgm.io.recordings.channels import standard_names
+from eegcpgm.partitions import pairwise_nmi, representative, split_half, stability
 
 _N_SPLITS = 20
 _CLUSTERING = (
@@ -31,55 +32,35 @@ _CLUSTERING = (
 )
 
 
-class Analysis:
-    """One subject's communities. Get one from `analyze` or `read_analysis`.
+class Result:
+    """Trials, options and communities, and the measures that follow from them.
 
-    Communities that match, between trials or conditions, have the same number and colour.
-
-    Attributes
-    ----------
-    labels : ndarray of int, shape (n_trials, n_channels)
-    ch_names : list of str
-    conditions : ndarray of str, shape (n_trials,)
-    runs : ndarray of int, shape (n_trials,)
-    n_communities : int
-    representative : dict of int
-        For each condition, the row of `labels` with the largest sum of NMI to the others.
-    consensus : dict of ndarray, shape (n_channels,)
-        For each condition, one partition from all of its trials.
-    unlinked : ndarray of bool, shape (n_trials, n_channels)
-        Electrodes that thresholding left with no link. Each has the community of its most
-        similar linked electrode.
-    layer_weights : ndarray, shape (n_trials, n_layers)
-    confidence : ndarray, shape (n_trials, n_channels) | None
-        These two are as in `CPGMClustering`.
-    parameters : dict
-        The options of `analyze`.
-    messages : list of str
-        Every warning and notice, from reading onwards.
+    `Analysis` documents the public members. `trials`, `options`, `clustering` and `rows` serve
+    the package, and may change.
     """
 
-    def __init__(self, session: Session, recipe: Recipe, outcome: Outcome) -> None:
-        self._session, self._recipe, self._outcome = session, recipe, outcome
-        self.labels = outcome.labels
-        self.ch_names = list(session.ch_names)
-        self.conditions = np.array([trial.condition for trial in session.trials])
-        self.runs = np.array([trial.run for trial in session.trials])
-        self.n_communities = outcome.n_communities
-        self.representative, self.consensus = outcome.representative, outcome.consensus
-        self.unlinked, self.confidence = outcome.unlinked, outcome.confidence
-        self.layer_weights = outcome.layer_weights
-        self.parameters = recipe.parameters()
-        self.messages = [*session.notes.messages, *outcome.messages]
+    def __init__(self, trials: Trials, options: Options, clustering: Clustering) -> None:
+        self.trials, self.options, self.clustering = trials, options, clustering
+        self.labels = clustering.labels
+        self.ch_names = list(trials.ch_names)
+        self.conditions = trials.conditions.copy()
+        self.runs = np.array([trial.run for trial in trials.origins])
+        self.n_communities = clustering.n_communities
+        self.representative, self.consensus = clustering.representative, clustering.consensus
+        self.unlinked, self.confidence = clustering.unlinked, clustering.confidence
+        self.layer_weights = clustering.layer_weights
+        self.parameters = options.parameters
+        self.messages = [*trials.notes.messages, *clustering.messages]
 
     def __repr__(self) -> str:
-        counts = ", ".join(f"{name}: {len(self._trials(name))}" for name in self.consensus)
+        counts = ", ".join(f"{name}: {len(self.rows(name))}" for name in self.consensus)
         return (
             f"<Analysis | {self.parameters['method']}, {self.n_communities} communities, "
             f"{len(self.ch_names)} channels, {len(self.labels)} trials ({counts})>"
         )
 
-    def _trials(self, condition: str) -> np.ndarray:
+    def rows(self, condition: str) -> np.ndarray:
+        """Index the trials of a condition."""
         check_option("The condition", condition, self.consensus)
         return np.flatnonzero(self.conditions == condition)
 
@@ -92,7 +73,7 @@ class Analysis:
     def stability(self) -> dict[str, np.ndarray]:
         """By condition, the share of trials that put each electrode in its consensus community."""
         return {
-            name: stability(self.labels[self._trials(name)], partition)
+            name: stability(self.labels[self.rows(name)], partition)
             for name, partition in self.consensus.items()
         }
 
@@ -104,8 +85,8 @@ class Analysis:
         """
 
         def combined(half: np.ndarray) -> np.ndarray:
-            pairs = self._session.pairs
-            return self._recipe.consensus(pairs, self.labels, half, self.n_communities)
+            pairs, count = self.trials.pairs, self.n_communities
+            return consensus_of(half, pairs, self.labels, count, self.options)
 
         def typical(half: np.ndarray) -> np.ndarray:
             return self.labels[
@@ -114,12 +95,12 @@ class Analysis:
 
         def measure(trials: np.ndarray) -> dict[str, float] | None:
             ways = {"consensus": combined, "representative": typical}
-            seed = self._recipe.settings.seed
+            seed = self.options.random_state
             if len(trials) < 4:
                 return None
             return {key: split_half(way, trials, _N_SPLITS, seed) for key, way in ways.items()}
 
-        return {name: measure(self._trials(name)) for name in self.consensus}
+        return {name: measure(self.rows(name)) for name in self.consensus}
 
     @cached_property
     def distance_explained(self) -> dict[str, dict[str, float] | None]:
@@ -130,9 +111,9 @@ class Analysis:
         """
         return {
             name: anatomy.distance_explained(
-                self.labels[self._trials(name)],
+                self.labels[self.rows(name)],
                 partition,
-                self._session.positions,
+                self.trials.positions,
                 self.n_communities,
             )
             for name, partition in self.consensus.items()
@@ -141,7 +122,7 @@ class Analysis:
     @cached_property
     def symmetry(self) -> np.ndarray | None:
         """Each trial's left-right symmetry, from 0 to 1; None without mirrored positions."""
-        return anatomy.symmetry(self.labels, self._session.positions)
+        return anatomy.symmetry(self.labels, self.trials.positions)
 
     def community_size(self, channel: str) -> np.ndarray:
         """Count, for each trial, the electrodes in the community that holds `channel`."""
@@ -152,7 +133,7 @@ class Analysis:
 
     def connectivity(self, trial: int) -> np.ndarray:
         """Give a trial's connectivity, not rescaled, shape (n_layers, n_channels, n_channels)."""
-        return to_square(self._session.pairs[trial])
+        return to_square(self.trials.pairs[trial])
 
     def recluster(
         self,
@@ -161,7 +142,7 @@ class Analysis:
         *,
         n_jobs: int | None = None,
         **options: Any,
-    ) -> "Analysis":
+    ) -> Self:
         """Make a new analysis from the same connectivity, which is not computed again.
 
         `options` are any of method, n_eigenvectors, coupling, criterion, max_communities and
@@ -171,12 +152,14 @@ class Analysis:
             check_option("An option of recluster", name, _CLUSTERING)
         first = {"n_communities": n_communities, "density": density}
         options |= {name: value for name, value in first.items() if value is not None}
-        if options.get("method") == "refined":
+        if "random_state" in options:
+            options["random_state"] = as_seed(options["random_state"])
+        if options.get("method") in [m for m in METHODS if not METHODS[m].takes_n_eigenvectors]:
             options.setdefault("n_eigenvectors", None)
-        recipe = Recipe.from_parameters(self._recipe.parameters() | options)
-        recipe.check(len(self.ch_names))
-        session = self._session
-        return Analysis(session, recipe, find_outcome(session, recipe, n_jobs, progress=False))
+        chosen = replace(self.options, **options)
+        chosen.check_channels(len(self.ch_names))
+        trials, clustering = run_method(self.trials, chosen, Workers(n_jobs))
+        return type(self)(trials, chosen, clustering)
 
     def to_data_frame(self) -> pd.DataFrame:
         """Give a tidy table with a row for each trial and channel."""
@@ -193,30 +176,3 @@ class Analysis:
         if self.confidence is not None:
             columns["confidence"] = self.confidence.ravel()
         return pd.DataFrame(columns)
-
-    def save(self, path: str | Path) -> None:
-        """Write the analysis and its tables to a folder, whole or not at all.
-
-        `read_analysis` opens it again. `write_report` writes the same, and the figures too.
-        """
-        summary = storage.summarize(self, storage.compare_all(self))
-        with result_folder(Path(path).expanduser(), storage.KIND, summary) as folder:
-            storage.write_files(self, folder)
-
-    plot_topomap = plots.plot_topomap
-    plot_graph = plots.plot_graph
-    plot_head = plots.plot_head
-    plot_connectivity = plots.plot_connectivity
-    plot_nmi = plots.plot_nmi
-    plot_stability = plots.plot_stability
-    plot_selection = plots.plot_selection
-    explore = notebook.explore
-    _repr_html_ = notebook.summary_html
-
-
-def read_analysis(path: str | Path) -> Analysis:
-    """Open a folder that `Analysis.save`, `write_report` or the command line wrote."""
-    session, recipe, outcome, measured = storage.read_files(Path(path).expanduser())
-    analysis = Analysis(session, recipe, outcome)
-    vars(analysis).update(measured)  # as saved, however a later release would compute them
-    return analysis

@@ -1,93 +1,122 @@
 """The saved form of an Analysis, which docs/outputs.md describes."""
 
-from dataclasses import asdict
-from itertools import combinations
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from eegcpgm.analysis.comparison import Comparison, compare_conditions, motor_sizes
-from eegcpgm.analysis.outcome import Outcome
-from eegcpgm.analysis.recipe import Recipe
-from eegcpgm.analysis.session import Session
+from eegcpgm._notes import Notes
+from eegcpgm.analysis.clustering import Clustering
+from eegcpgm.analysis.comparison import Comparison, motor_sizes
+from eegcpgm.analysis.options import Options
+from eegcpgm.analysis.result import Result
+from eegcpgm.analysis.summary import ConditionSummary, Summary
+from eegcpgm.analysis.trials import Trials
 from eegcpgm.detection.selection import Selection
-from eegcpgm.io.notes import Notes
-from eegcpgm.io.output import is_intact, read_summary, write_table
+from eegcpgm.io.results import Json, is_intact, read_summary, result_folder, write_table
 from eegcpgm.preprocessing.faults import Trial
-from eegcpgm.stats import holm
 
-if TYPE_CHECKING:
-    from eegcpgm.analysis.result import Analysis
+R = TypeVar("R", bound=Result)
 
 KIND = "analysis"
 _ARRAYS = "analysis.npz"
-_ALL_PAIRS_UP_TO = 4
 
 
-def compare_all(analysis: "Analysis", n_permutations: int = 999) -> list[Comparison]:
-    """Compare every two conditions or, past four, the first with each of the others."""
-    names = [name for name in analysis.consensus if len(analysis._trials(name)) >= 2]
-    pairs = list(combinations(names, 2))
-    if len(names) > _ALL_PAIRS_UP_TO:
-        pairs = pairs[: len(names) - 1]
-    seed = analysis.parameters["random_state"]
-    return [compare_conditions(analysis, *pair, n_permutations, seed) for pair in pairs]
+@contextmanager
+def saving(result: Result, summary: Summary, out: Path) -> Iterator[Path]:
+    """Save a result whole or not at all, with any files that are put in the yielded folder."""
+    with result_folder(out, KIND, _to_json(summary)) as folder:
+        _write_files(result, folder)
+        yield folder
 
 
-def summarize(analysis: "Analysis", comparisons: list[Comparison]) -> dict[str, Any]:
-    """Build the content of summary.json."""
-    notes, names = analysis._session.notes, analysis.ch_names
+def _to_json(summary: Summary) -> Json:
+    notes = summary.notes
 
-    def by_channel(values: np.ndarray) -> dict[str, Any]:
-        return dict(zip(names, values.tolist(), strict=True))
-
-    def condition(name: str, row: int) -> dict[str, Any]:
+    def plain(record: ConditionSummary | Comparison) -> Json:
         return {
-            "n_trials": len(analysis._trials(name)),
-            "representative_trial": row,
-            "communities": by_channel(analysis.labels[row]),
-            "unlinked": [names[index] for index in np.flatnonzero(analysis.unlinked[row])],
-            "consensus": by_channel(analysis.consensus[name]),
-            "stability": by_channel(analysis.stability[name]),
-            "split_half_nmi": analysis.reliability[name],
-            "distance_explained": analysis.distance_explained[name],
+            key: dict(zip(summary.channels, value.tolist(), strict=True))
+            if isinstance(value, np.ndarray)
+            else value
+            for key, value in vars(record).items()
+            if key[0] != "_"
         }
 
-    def test(comparison: Comparison, adjusted: float) -> dict[str, Any]:
-        public = {key: value for key, value in vars(comparison).items() if key[0] != "_"}
-        arrays = {k: by_channel(v) for k, v in public.items() if isinstance(v, np.ndarray)}
-        return public | arrays | {"p_adjusted": adjusted}
-
-    adjusted = holm(np.array([comparison.p_value for comparison in comparisons])).tolist()
     return {
-        "parameters": analysis._recipe.parameters(),
+        "parameters": summary.options.parameters,
         "preprocessing": notes.preprocessing,
-        "versions": analysis._outcome.versions,
+        "versions": summary.versions,
         "dataset": notes.dataset,
         "inputs": notes.inputs,
-        "channels": names,
+        "channels": summary.channels,
         "renamed_channels": notes.renamed_channels,
         "dropped": {"channels": notes.dropped_channels, "trials": notes.dropped_trials},
-        "messages": {"data": notes.messages, "clustering": analysis._outcome.messages},
-        "n_communities": analysis.n_communities,
-        "selection": analysis._outcome.selection and asdict(analysis._outcome.selection),
-        "conditions": {name: condition(name, row) for name, row in analysis.representative.items()},
-        "comparisons": list(map(test, comparisons, adjusted)),
+        "messages": {"data": notes.messages, "clustering": summary.clustering_messages},
+        "n_communities": summary.n_communities,
+        "selection": summary.selection and asdict(summary.selection),
+        "conditions": {name: plain(entry) for name, entry in summary.conditions.items()},
+        "comparisons": [
+            plain(comparison) | {"p_adjusted": adjusted}
+            for comparison, adjusted in zip(summary.comparisons, summary.adjusted(), strict=True)
+        ],
     }
 
 
-def write_files(analysis: "Analysis", folder: Path) -> None:
+def _from_json(saved: Json, positions: np.ndarray) -> Summary:
+    names = saved["channels"]
+
+    def typed(kind: type, entry: Json) -> Json:
+        """Take a record's fields, with the values for each channel as arrays again."""
+        return {
+            field.name: np.array([value[name] for name in names])
+            if field.type in (np.ndarray, np.ndarray | None) and value is not None
+            else value
+            for field in fields(kind)
+            if field.name in entry
+            for value in [entry[field.name]]
+        }
+
+    def comparison(entry: Json) -> Comparison:
+        pairs = {key: tuple(entry[key]) for key in ("conditions", "n_trials")}
+        return Comparison(**typed(Comparison, entry | pairs), _ch_names=names, _positions=positions)
+
+    notes = Notes(
+        inputs=saved["inputs"],
+        preprocessing=saved["preprocessing"],
+        renamed_channels=saved["renamed_channels"],
+        dropped_channels=saved["dropped"]["channels"],
+        dropped_trials=saved["dropped"]["trials"],
+        messages=saved["messages"]["data"],
+        dataset=saved["dataset"],
+    )
+    return Summary(
+        Options(**saved["parameters"]),
+        notes,
+        saved["versions"],
+        names,
+        positions,
+        saved["messages"]["clustering"],
+        saved["n_communities"],
+        saved["selection"] and Selection(**saved["selection"]),
+        {c: ConditionSummary(**typed(ConditionSummary, e)) for c, e in saved["conditions"].items()},
+        list(map(comparison, saved["comparisons"])),
+    )
+
+
+def _write_files(analysis: Result, folder: Path) -> None:
     """Write the arrays and tables."""
-    session, names = analysis._session, analysis.ch_names
-    conditions, runs, onsets, durations = zip(*session.trials, strict=True)
+    trials, names = analysis.trials, analysis.ch_names
+    conditions, runs, onsets, durations = zip(*trials.origins, strict=True)
     optional = {"confidence": analysis.confidence, "symmetry": analysis.symmetry}
     arrays: dict[str, Any] = {
         "labels": analysis.labels,
         "unlinked": analysis.unlinked,
         "layer_weights": analysis.layer_weights,
-        "connectivity": session.pairs,
-        "positions": session.positions,
+        "connectivity": trials.pairs,
+        "positions": trials.positions,
         "conditions": conditions,
         "runs": runs,
         "onsets": onsets,
@@ -116,71 +145,53 @@ def write_files(analysis: "Analysis", folder: Path) -> None:
     write_table(folder / "trials.tsv", list(columns), zip(*columns.values(), strict=True))
 
 
-def read_positions(folder: Path) -> np.ndarray:
-    """Read the electrodes' positions alone."""
-    with np.load(folder / _ARRAYS, allow_pickle=False) as file:
-        return file["positions"]
-
-
-def read_files(folder: Path) -> tuple[Session, Recipe, Outcome, dict[str, Any]]:
-    """Read the parts of an Analysis, and the measures that it otherwise computes on demand."""
-    summary = read_summary(folder)
-    if summary.get("kind") != KIND:
+def read_subject(folder: Path) -> Summary:
+    """Read a subject's summary, and none of the trials."""
+    saved = read_summary(folder)
+    if saved.get("kind") != KIND:
         raise ValueError(
-            f"{folder} holds a result of the kind {summary.get('kind')!r}, not one subject's "
+            f"{folder} holds a result of the kind {saved.get('kind')!r}, not one subject's "
             "analysis. A cohort keeps those in its folder 'subjects'."
         )
-    if not is_intact(folder, summary, _ARRAYS):
+    if not is_intact(folder, saved, _ARRAYS):
         raise ValueError(f"{folder / _ARRAYS} is missing or damaged. Copy it again, or rerun.")
     with np.load(folder / _ARRAYS, allow_pickle=False) as file:
+        try:
+            return _from_json(saved, file["positions"])
+        except (KeyError, TypeError) as error:
+            raise ValueError(f"The summary.json in {folder} is damaged: {error!r}.") from error
+
+
+def read_result(folder: Path, kind: type[R]) -> R:
+    """Read a whole result. Its measures stay as saved, however this release would compute them."""
+    summary = read_subject(folder)
+    with np.load(folder / _ARRAYS, allow_pickle=False) as file:
         arrays = dict(file)
-    try:
-        return _restore(summary, arrays)
-    except (KeyError, TypeError) as error:
-        raise ValueError(f"The summary.json in {folder} is damaged: {error!r}.") from error
-
-
-def _restore(
-    summary: dict[str, Any], arrays: dict[str, np.ndarray]
-) -> tuple[Session, Recipe, Outcome, dict[str, Any]]:
-    names, conditions = summary["channels"], summary["conditions"]
-
-    def each(key: str) -> dict[str, Any]:
-        return {name: entry[key] for name, entry in conditions.items()}
-
-    def each_array(key: str) -> dict[str, np.ndarray]:
-        return {c: np.array([values[name] for name in names]) for c, values in each(key).items()}
-
-    notes = Notes(
-        inputs=summary["inputs"],
-        preprocessing=summary["preprocessing"],
-        renamed_channels=summary["renamed_channels"],
-        dropped_channels=summary["dropped"]["channels"],
-        dropped_trials=summary["dropped"]["trials"],
-        messages=summary["messages"]["data"],
-        dataset=summary["dataset"],
-    )
     columns = (arrays[key].tolist() for key in ("conditions", "runs", "onsets", "durations"))
-    trials = list(map(Trial, *columns))
-    session = Session(
-        arrays["connectivity"], trials, list(conditions), names, arrays["positions"], notes
+    conditions = summary.conditions
+    trials = Trials(
+        list(map(Trial, *columns)),
+        list(conditions),
+        summary.channels,
+        summary.positions,
+        summary.notes,
+        arrays["connectivity"],
     )
-    outcome = Outcome(
-        summary["n_communities"],
+    clustering = Clustering(
+        summary.n_communities,
         arrays["labels"],
         arrays["unlinked"],
         arrays["layer_weights"],
         arrays.get("confidence"),
-        each("representative_trial"),
-        each_array("consensus"),
-        summary["selection"] and Selection(**summary["selection"]),
-        summary["messages"]["clustering"],
-        summary["versions"],
+        {name: entry.representative_trial for name, entry in conditions.items()},
+        {name: entry.consensus for name, entry in conditions.items()},
+        summary.selection,
+        summary.clustering_messages,
+        summary.versions,
     )
-    measured = {
-        "stability": each_array("stability"),
-        "reliability": each("split_half_nmi"),
-        "distance_explained": each("distance_explained"),
-        "symmetry": arrays.get("symmetry"),
-    }
-    return session, Recipe.from_parameters(summary["parameters"]), outcome, measured
+    result = kind(trials, summary.options, clustering)
+    result.stability = {name: entry.stability for name, entry in conditions.items()}
+    result.reliability = {name: entry.split_half_nmi for name, entry in conditions.items()}
+    result.distance_explained = {c: entry.distance_explained for c, entry in conditions.items()}
+    result.symmetry = arrays.get("symmetry")
+    return result

@@ -5,12 +5,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from eegcpgm.cli.analysis_options import AnalysisOptions, with_analysis_options
+from eegcpgm.cli.flags import Flags, with_flags
 from eegcpgm.cli.options import DataDir, Jobs, Out, parse_list
 from eegcpgm.cli.printing import conclude, say
 
 
-@with_analysis_options
+@with_flags
 def cohort(
     *,
     bids_root: Annotated[Path | None, Argument(help="A BIDS folder.")] = None,
@@ -25,7 +25,7 @@ def cohort(
         str | None, Option(metavar="ADDRESS", help="Send the subjects to this Dask cluster.")
     ] = None,
     jobs: Jobs = -1,
-    options: AnalysisOptions,
+    flags: Flags,
 ) -> None:
     """Analyse many subjects, and test the group. Run it again to resume."""
     if (bids_root is None) == (dataset is None):
@@ -36,17 +36,14 @@ def cohort(
     from eegcpgm.cohort.report import group_findings
     from eegcpgm.cohort.run import run_group, run_subjects
     from eegcpgm.cohort.sources import bids_subjects, dataset_subjects
-    from eegcpgm.cohort.worker import Plan
-    from eegcpgm.io.output import check_writable
+    from eegcpgm.io.results import check_writable
 
-    if options.montage and Path(options.montage).is_file():  # workers may start elsewhere
-        options = replace(options, montage=str(Path(options.montage).resolve()))
-    plan = Plan(
-        dataset or "bids", options.for_make_epochs(), options.for_analyze(), options.n_permutations
-    )
+    if flags.montage and Path(flags.montage).is_file():  # workers may start elsewhere
+        flags = replace(flags, montage=str(Path(flags.montage).resolve()))
+    asked = flags.for_make_epochs(), flags.for_analyze(), flags.n_permutations
     check_writable(out)
     if bids_root:
-        found = bids_subjects(bids_root, task, options.montage)
+        found = bids_subjects(bids_root, task, flags.montage)
     else:
         found = dataset_subjects(str(dataset), data_dir)
     if wanted := [name.removeprefix("sub-") for name in parse_list(subjects) or ()]:
@@ -54,10 +51,10 @@ def cohort(
             check_option("Each of --subjects", name, [subject.name for subject in found])
         found = [subject for subject in found if subject.name in wanted]
 
-    statuses = run_subjects(found, plan, out, jobs, scheduler)
+    statuses = run_subjects(found, *asked, out, jobs, scheduler)
     for name, state, error in statuses:
         say(f"Subject {name}: {state}. {error}".strip())
-    conclude(group_findings(run_group(statuses, plan, out)), out / "report.html")
+    conclude(group_findings(run_group(statuses, *asked, out)), out / "report.html")
     if n_failed := sum(bool(status.error) for status in statuses):
         raise ValueError(
             f"{n_failed} of {len(statuses)} subjects failed; the others' results are complete. "

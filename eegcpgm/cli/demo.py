@@ -11,9 +11,10 @@ def demo(
     out: Out = Path("out/demo"), method: Method = "cpgm", seed: Seed = 0, jobs: Jobs = 1
 ) -> None:
     """Analyse a simulated session; needs no data and no network."""
-    from eegcpgm.analysis.pipeline import analyze
+    from eegcpgm.analysis.subject import analyze
+    from eegcpgm.analysis.summary import summarize
     from eegcpgm.datasets.simulated_eeg import simulate_session
-    from eegcpgm.io.output import check_writable, read_summary
+    from eegcpgm.io.results import check_writable
     from eegcpgm.preprocessing.epochs import make_epochs
     from eegcpgm.report.demo import add_recovery, recovery
     from eegcpgm.report.findings import findings
@@ -26,5 +27,6 @@ def demo(
     analysis = analyze(epochs, method=method, random_state=seed, n_jobs=jobs, progress=True)
     say("Testing, and drawing the report...")
     opening = partial(add_recovery, analysis=analysis, planted=planted)
-    report = write_subject(analysis, out, 999, opening)
-    conclude(findings(read_summary(out)) + recovery(analysis, planted), report)
+    summary = summarize(analysis)
+    report = write_subject(analysis, summary, out, opening)
+    conclude(findings(summary) + recovery(analysis, planted), report)

@@ -35,11 +35,10 @@ def graph(
 ) -> None:
     """Find the communities of any multilayer graph."""
     from eegcpgm._checks import quoted
-    from eegcpgm.detection.estimator import CPGMClustering
-    from eegcpgm.detection.inputs import as_layers
-    from eegcpgm.io.graphs import read_graph
-    from eegcpgm.io.notes import Notes
-    from eegcpgm.io.output import check_writable
+    from eegcpgm._notes import Notes
+    from eegcpgm.analysis.estimator import CPGMClustering
+    from eegcpgm.io.graphs.reader import read_graph
+    from eegcpgm.io.results import check_writable
     from eegcpgm.report.graph import write_graph_report
 
     model = CPGMClustering(
@@ -57,11 +56,8 @@ def graph(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            found = found._replace(matrices=list(as_layers(found.matrices, found.sources)[0]))
             model.fit(found.matrices)
         except ValueError as error:
-            if str(error).startswith(tuple(found.sources)):
-                raise
             raise ValueError(f"{quoted(map(str, files), 3)}: {error}") from error
     for warning in caught:
         notes.warn(str(warning.message))
@@ -70,7 +66,7 @@ def graph(
             f"{len(unlinked):,} nodes are cut off from the rest, and are put in the largest "
             f"community on no evidence: {quoted(unlinked)}. nodes.tsv marks them as unlinked."
         )
-    reading = {"layout": layout, "encoding": encoding, "symmetrize": symmetrize}
+    reading: dict[str, object] = {"layout": layout, "encoding": encoding, "symmetrize": symmetrize}
     write_graph_report(out, found, model, reading, notes)
     say(
         f"Found {len(set(model.labels_))} communities among {len(found.nodes):,} nodes. "

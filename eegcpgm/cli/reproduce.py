@@ -15,7 +15,7 @@ def reproduce(
     jobs: Jobs = -1,
 ) -> None:
     """Rebuild the paper's tables and figures on simulated graphs."""
-    from eegcpgm.io.output import check_writable
+    from eegcpgm.io.results import check_writable
     from eegcpgm.report.reproduction import findings, write_reproduction
     from eegcpgm.reproduction.experiments import run_experiment
     from eegcpgm.reproduction.published import EXPERIMENTS

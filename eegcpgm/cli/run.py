@@ -1,16 +1,21 @@
 """The run command."""
 
+from functools import partial
+from itertools import zip_longest
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from eegcpgm.cli.analysis_options import AnalysisOptions, with_analysis_options
+from eegcpgm.cli.flags import Flags, with_flags
 from eegcpgm.cli.options import DataDir, Jobs, Out
 from eegcpgm.cli.printing import conclude, say
 
+if TYPE_CHECKING:
+    from eegcpgm.io.recordings.reader import Recording
 
-@with_analysis_options
+
+@with_flags
 def run(
     *,
     files: Annotated[
@@ -33,7 +38,7 @@ def run(
         list[Path] | None, Option(metavar="FILE", help="A BIDS events table; one for each file.")
     ] = None,
     jobs: Jobs = 1,
-    options: AnalysisOptions,
+    flags: Flags,
 ) -> None:
     """Analyse one subject's recordings, and write the report."""
     if bool(files) == bool(dataset) or bool(dataset) != bool(subject):
@@ -44,39 +49,33 @@ def run(
         raise ValueError("--runs applies to --dataset physionet only.")
     if true_labels and len(files or ()) > 1:
         raise ValueError("--true-labels fits one file. Put each file's labels beside it instead.")
-    from eegcpgm.analysis.pipeline import analyze
-    from eegcpgm.io.output import check_writable, read_summary
-    from eegcpgm.io.recording import read_recording
+    from eegcpgm.analysis.subject import analyze
+    from eegcpgm.analysis.summary import summarize
+    from eegcpgm.io.recordings.reader import read_recording
+    from eegcpgm.io.results import check_writable
     from eegcpgm.preprocessing.epochs import make_epochs
     from eegcpgm.report.findings import findings
-    from eegcpgm.report.subject import write_report
+    from eegcpgm.report.subject import write_subject
 
-    cutting, analysing = options.for_make_epochs(), options.for_analyze()
+    cutting, options = flags.for_make_epochs(), flags.for_analyze()
     check_writable(out)
     if files:
-        reading: dict[str, Any] = {
-            "montage": options.montage,
-            "rest": rest,
-            "true_labels": true_labels,
-        }
-        tables: list[Any] = events or [None] * len(files)
-        recordings = [
-            read_recording(f, events=t, **reading) for f, t in zip(files, tables, strict=True)
-        ]
-        if options.fixed_length and not options.conditions:
+        read = partial(read_recording, montage=flags.montage, rest=rest, true_labels=true_labels)
+        recordings = [read(file, events=table) for file, table in zip_longest(files, events or ())]
+        if flags.fixed_length and not flags.conditions:
             cutting["conditions"] = _distinct_names(files)
     else:
         recordings = _load(str(dataset), str(subject), data_dir, runs, rest, true_labels)
     try:
         epochs = make_epochs(recordings, **cutting)
         del recordings  # they may be most of the memory
-        analysis = analyze(epochs, n_jobs=jobs, progress=True, **analysing)
+        analysis = analyze(epochs, n_jobs=jobs, progress=True, **options.parameters)
     except (ValueError, TypeError) as error:
         source = ", ".join(file.name for file in files) if files else f"{dataset} {subject}"
         raise ValueError(f"{source}: {error}") from error
     say("Testing, and drawing the report...")
-    report = write_report(analysis, out, n_permutations=options.n_permutations)
-    conclude(findings(read_summary(out)), report)
+    summary = summarize(analysis, flags.n_permutations)
+    conclude(findings(summary), write_subject(analysis, summary, out))
 
 
 def _distinct_names(files: list[Path]) -> list[str]:
@@ -91,7 +90,7 @@ def _load(
     runs: str | None,
     rest: str,
     true_labels: Path | None,
-) -> list[Any]:
+) -> list["Recording"]:
     from eegcpgm import datasets
     from eegcpgm._checks import check_option
 
@@ -106,4 +105,4 @@ def _load(
     numbers = (runs or "4,8,12").split(",")
     if not all(number.strip().isdecimal() for number in numbers):
         raise ValueError(f"--runs must be numbers, as in 4,8,12; got {runs!r}.")
-    return datasets.load_physionet(subject, list(map(int, numbers)), data_dir)
+    return [*datasets.load_physionet(subject, list(map(int, numbers)), data_dir)]

@@ -2,14 +2,13 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from eegcpgm.analysis.comparison import ALPHA
 from eegcpgm.analysis.plots import can_draw
-from eegcpgm.cohort.group import Summaries
-from eegcpgm.io.output import write_table
+from eegcpgm.cohort.group import Group, GroupComparison, GroupMap, Summaries
+from eegcpgm.io.results import write_table
 from eegcpgm.report.findings import listed, measure_title, p_text
 from eegcpgm.report.methods import citations, methods
 from eegcpgm.report.page import Page
@@ -28,22 +27,23 @@ _COLUMNS = [
 _TEST_COLUMNS = ["subject", "first", "second", "measure", "effect", "p_value"]
 
 
-def group_findings(summary: dict[str, Any]) -> list[str]:
+def group_findings(group: Group) -> list[str]:
     """Say what a cohort's summary supports."""
-    failed = [name for name, entry in summary["subjects"].items() if entry["error"]]
+    failed, n_done = list(group.errors), len(group.subjects)
     sentences = [
-        f"{len(summary['subjects']) - len(failed)} of {len(summary['subjects'])} subjects were "
-        f"analysed; they share {len(summary['channels'])} electrodes."
+        f"{n_done} of {n_done + len(failed)} subjects were "
+        f"analysed; they share {len(group.channels)} electrodes."
         + f" Failed, and left out: {listed(failed)}."
         * bool(failed)
     ]
-    for test in summary["comparisons"]:
-        pair, n = "“{}” and “{}”".format(*test["conditions"]), test["n_subjects"]
+    for comparison in group.comparisons:
+        test = comparison.nmi
+        pair, n = "“{}” and “{}”".format(*comparison.conditions), test.n_subjects
         numbers = (
-            f"{n} subject{'s' * (n > 1)}, {'corrected ' * (len(summary['comparisons']) > 1)}"
-            f"{p_text(test['p_adjusted'])}, mean effect {test['mean_effect']:.3f} NMI"
+            f"{n} subject{'s' * (n > 1)}, {'corrected ' * (len(group.comparisons) > 1)}"
+            f"{p_text(test.p_adjusted)}, mean effect {test.mean_effect:.3f} NMI"
         )
-        if test["p_adjusted"] < ALPHA:
+        if test.p_adjusted < ALPHA:
             sentences.append(f"Across subjects, the communities differ between {pair} ({numbers}).")
         else:
             floor = f" With so few, p cannot fall below {0.5**n:.3g}." * (0.5**n >= ALPHA)
@@ -51,41 +51,38 @@ def group_findings(summary: dict[str, Any]) -> list[str]:
     return sentences
 
 
-def _condition_rows(subjects: Summaries) -> list[list[Any]]:
-    def value(group: dict[str, float] | None, key: str) -> Any:
+def _condition_rows(subjects: Summaries) -> list[list[object]]:
+    def value(group: dict[str, float] | None, key: str) -> float | str:
         return round(group[key], 4) if group else "n/a"
 
     return [
         [
             subject,
             name,
-            entry["n_trials"],
-            entry["representative_trial"],
-            value(entry["split_half_nmi"], "representative"),
-            value(entry["split_half_nmi"], "consensus"),
-            value(entry["distance_explained"], "r_squared"),
+            entry.n_trials,
+            entry.representative_trial,
+            value(entry.split_half_nmi, "representative"),
+            value(entry.split_half_nmi, "consensus"),
+            value(entry.distance_explained, "r_squared"),
         ]
         for subject, summary in subjects.items()
-        for name, entry in summary["conditions"].items()
+        for name, entry in summary.conditions.items()
     ]
 
 
-def _test_rows(subjects: Summaries) -> list[list[Any]]:
-    rows = []
+def _test_rows(subjects: Summaries) -> list[list[object]]:
+    rows: list[list[object]] = []
     for subject, summary in subjects.items():
-        for test in summary["comparisons"]:
-            start = [subject, *test["conditions"]]
-            rows.append([*start, "nmi", test["effect_size"], test["p_value"]])
-            rows += [
-                [*start, k, m["difference"], m["p_value"]] for k, m in test["measures"].items()
-            ]
+        for test in summary.comparisons:
+            start = [subject, *test.conditions]
+            rows.append([*start, "nmi", test.effect_size, test.p_value])
+            rows += [[*start, k, m["difference"], m["p_value"]] for k, m in test.measures.items()]
     return rows
 
 
-def write_group(
-    folder: Path, summary: dict[str, Any], subjects: Summaries, positions: np.ndarray
-) -> None:
-    """Write the tables, figures and report; `positions` are those of the shared electrodes."""
+def write_group(folder: Path, group: Group) -> None:
+    """Write the tables, figures and report."""
+    subjects = group.subjects
     write_table(folder / "cohort.tsv", _COLUMNS, _condition_rows(subjects))
     write_table(folder / "comparisons.tsv", _TEST_COLUMNS, _test_rows(subjects))
     write_table(
@@ -94,22 +91,18 @@ def write_group(
         (
             (subject, name, channel, label)
             for subject, own in subjects.items()
-            for name, entry in own["conditions"].items()
-            for channel, label in entry["consensus"].items()
+            for name, entry in own.conditions.items()
+            for channel, label in zip(own.channels, entry.consensus.tolist(), strict=True)
         ),
     )
     page = Page(folder, "EEG communities of a cohort")
-    page.bullets(group_findings(summary), "lead")
+    page.bullets(group_findings(group), "lead")
     page.bullets(
-        (
-            f"Subject {name} failed: {e['error']}"
-            for name, e in summary["subjects"].items()
-            if e["error"]
-        ),
+        (f"Subject {name} failed: {error}" for name, error in group.errors.items()),
         "caution",
     )
-    _maps(page, summary["conditions"], positions)
-    _tests(page, summary["comparisons"])
+    _maps(page, group.conditions, group.positions)
+    _tests(page, group.comparisons)
     page.heading("Subjects")
     page.paragraph("Each has its own report, in the folder “subjects”.")
     page.table(
@@ -117,8 +110,8 @@ def write_group(
     )
     notices: dict[str, list[str]] = {}
     for subject, own in subjects.items():
-        tested = [text for test in own["comparisons"] for text in test["messages"]]
-        for text in [*own["messages"]["data"], *own["messages"]["clustering"], *tested]:
+        tested = [text for test in own.comparisons for text in test.messages]
+        for text in [*own.notes.messages, *own.clustering_messages, *tested]:
             notices.setdefault(text, []).append(subject)
     page.bullets((f"Subject {listed(names)}: {text}" for text, names in notices.items()), "caution")
     page.heading("Methods and citations")
@@ -132,15 +125,15 @@ def write_group(
     page.write()
 
 
-def _maps(page: Page, conditions: dict[str, Any], positions: np.ndarray) -> None:
+def _maps(page: Page, conditions: dict[str, GroupMap], positions: np.ndarray) -> None:
     page.heading("Group consensus")
-    if not can_draw(positions) or not all(entry["consensus"] for entry in conditions.values()):
+    if not can_draw(positions) or not all(entry.consensus for entry in conditions.values()):
         page.paragraph("The subjects share too few placed electrodes for a map.")
         return
     maps, shares = [], []
     for name, entry in conditions.items():
-        title = f"{name}\n{len(entry['subjects'])} subject{'s' * (len(entry['subjects']) > 1)}"
-        labels, stable = (np.array(list(entry[key].values())) for key in ("consensus", "stability"))
+        title = f"{name}\n{len(entry.subjects)} subject{'s' * (len(entry.subjects) > 1)}"
+        labels, stable = (np.array(list(by.values())) for by in (entry.consensus, entry.stability))
         maps.append((title, labels, None))
         shares.append((title, stable, labels, None))
     page.figure(
@@ -155,25 +148,25 @@ def _maps(page: Page, conditions: dict[str, Any], positions: np.ndarray) -> None
     )
 
 
-def _tests(page: Page, tests: list[dict[str, Any]]) -> None:
+def _tests(page: Page, tests: list[GroupComparison]) -> None:
     for number, test in enumerate(tests, 1):
-        title = "“{}” against “{}”".format(*test["conditions"])
+        title = "“{}” against “{}”".format(*test.conditions)
         page.heading(title)
-        rows = {"NMI within less between conditions": test}
-        rows |= {measure_title(name): measure for name, measure in test["measures"].items()}
+        rows = {"NMI within less between conditions": test.nmi}
+        rows |= {measure_title(name): measure for name, measure in test.measures.items()}
         page.table(
             ["Test", "Subjects", "Mean effect", "p", "Corrected p"],
             [
                 (
                     name,
-                    t["n_subjects"],
-                    f"{t['mean_effect']:+.3f}",
-                    f"{t['p_value']:.3g}",
-                    f"{t['p_adjusted']:.3g}",
+                    t.n_subjects,
+                    f"{t.mean_effect:+.3f}",
+                    f"{t.p_value:.3g}",
+                    f"{t.p_adjusted:.3g}",
                 )
                 for name, t in rows.items()
             ],
         )
-        effects = test["effects"]
+        effects = test.nmi.effects
         draw = partial(plot_effects, list(effects), list(effects.values()), title, None, False)
         page.figure(f"effects_{number}", draw, "Each subject's effect; zero is no difference.")

@@ -2,18 +2,19 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from eegcpgm._parallel import track
-from eegcpgm.analysis.storage import read_positions
-from eegcpgm.cohort import execution, group
+from eegcpgm.analysis.options import Options
+from eegcpgm.analysis.storage import read_subject
+from eegcpgm.cohort import execution
+from eegcpgm.cohort.group import Group, combine_subjects
 from eegcpgm.cohort.report import write_group
 from eegcpgm.cohort.sources import Subject
-from eegcpgm.cohort.worker import Plan, Status, Task, failure
-from eegcpgm.io.output import package_versions, read_summary, result_folder
+from eegcpgm.cohort.worker import Status, Task, failure
+from eegcpgm.io.results import package_versions, result_folder
+from eegcpgm.preprocessing.epochs import Cutting
 
 
 def subject_folder(out: Path, name: str) -> Path:
@@ -23,14 +24,21 @@ def subject_folder(out: Path, name: str) -> Path:
 
 
 def run_subjects(
-    subjects: Sequence[Subject], plan: Plan, out: Path, n_jobs: int, scheduler: str | None
+    subjects: Sequence[Subject],
+    cutting: Cutting,
+    options: Options,
+    n_permutations: int,
+    out: Path,
+    n_jobs: int,
+    scheduler: str | None,
 ) -> list[Status]:
     """Bring each subject's result up to date, and give the statuses in the subjects' order."""
     tasks, statuses = [], {}
     for subject in subjects:
         try:  # here, so that workers never download the same archive at once
+            folder = subject_folder(out, subject.name)
             tasks.append(
-                Task(subject, subject.checksums(), subject_folder(out, subject.name), plan)
+                Task(subject, subject.checksums(), folder, cutting, options, n_permutations)
             )
         except Exception as error:
             statuses[subject.name] = failure(subject.name, error)
@@ -39,34 +47,30 @@ def run_subjects(
     return [statuses[subject.name] for subject in subjects]
 
 
-def run_group(statuses: Sequence[Status], plan: Plan, out: Path) -> dict[str, Any]:
-    """Combine the finished subjects' summaries, write the group's files, and give its summary."""
-    folders = {s.name: subject_folder(out, s.name) for s in statuses if not s.error}
-    if not folders:
+def run_group(
+    statuses: Sequence[Status], cutting: Cutting, options: Options, n_permutations: int, out: Path
+) -> Group:
+    """Combine the finished subjects' summaries, and write the group's files."""
+    subjects = {s.name: read_subject(subject_folder(out, s.name)) for s in statuses if not s.error}
+    if not subjects:
         raise ValueError("No subject could be analysed; the causes are listed above.")
-    subjects = {name: read_summary(folder) for name, folder in folders.items()}
-    channels = group.shared_channels(subjects)
+    errors = {status.name: status.error for status in statuses if status.error}
+    group = combine_subjects(subjects, errors, options.random_state)
     summary = {
-        "parameters": plan.analysing | {"n_permutations": plan.n_permutations},
-        "preprocessing": plan.cutting,
+        "parameters": options.parameters | {"n_permutations": n_permutations},
+        "preprocessing": cutting,
         "versions": package_versions(),
         "subjects": {
-            status.name: {
-                "error": status.error or None,
-                "inputs": subjects.get(status.name, {}).get("inputs", []),
-            }
-            for status in statuses
+            name: {"error": error or None, "inputs": [] if error else subjects[name].notes.inputs}
+            for name, _, error in statuses
         },
-        "channels": channels,
-        "conditions": group.group_conditions(subjects, channels),
-        "comparisons": group.group_tests(subjects, plan.analysing["random_state"]),
+        "channels": group.channels,
+        "conditions": {name: asdict(entry) for name, entry in group.conditions.items()},
+        "comparisons": [
+            {"conditions": test["conditions"], **test["nmi"], "measures": test["measures"]}
+            for test in map(asdict, group.comparisons)
+        ],
     }
-    # The map uses one cap: that of the subject with the most electrodes placed.
-    caps = (
-        read_positions(folder)[[subjects[name]["channels"].index(c) for c in channels]]
-        for name, folder in folders.items()
-    )
-    positions = min(caps, key=lambda cap: np.isnan(cap).sum())
     with result_folder(out, "cohort", summary) as folder:
-        write_group(folder, summary, subjects, positions)
-    return summary
+        write_group(folder, group)
+    return group

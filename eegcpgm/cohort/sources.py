@@ -5,13 +5,18 @@ from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import mne
 
 from eegcpgm._checks import quoted
-from eegcpgm.io.notes import Notes
-from eegcpgm.io.recording import read_recording
+from eegcpgm._notes import Notes
+from eegcpgm.io.recordings.positions import Montage
+from eegcpgm.io.recordings.reader import Recording, read_recording
+
+if TYPE_CHECKING:
+    from mne_bids import BIDSPath
+    from moabb.datasets.base import BaseDataset
 
 _BIDS_FORMATS = [".vhdr", ".edf", ".bdf", ".set", ".fif"]
 
@@ -21,10 +26,10 @@ class Subject(NamedTuple):
 
     name: str
     checksums: Callable[[], list[dict[str, str]]]  # of all that `read` needs; may download it
-    read: Callable[[], list[Any]]
+    read: Callable[[], list[Recording]]
 
 
-def _checksums(find_files: Callable[..., list[Path]], *arguments: Any) -> list[dict[str, str]]:
+def _checksums(find_files: Callable[..., list[Path]], *arguments: object) -> list[dict[str, str]]:
     notes = Notes()
     notes.add_inputs(find_files(*arguments))
     return notes.inputs
@@ -61,11 +66,11 @@ def bids_subjects(root: Path, task: str | None, montage: str | None) -> list[Sub
     return subjects
 
 
-def _sidecar(run: Any, suffix: str, extension: str = ".tsv") -> Path | None:
+def _sidecar(run: "BIDSPath", suffix: str, extension: str = ".tsv") -> Path | None:
     return run.find_matching_sidecar(suffix, extension, on_error="ignore")
 
 
-def _bids_files(runs: list[Any]) -> list[Path]:
+def _bids_files(runs: list["BIDSPath"]) -> list[Path]:
     if not runs:
         raise FileNotFoundError("The subject's folder holds no EEG recording of the task.")
     files = []
@@ -80,18 +85,18 @@ def _bids_files(runs: list[Any]) -> list[Path]:
     return files
 
 
-def _read_bids(runs: list[Any], montage: str | None) -> list[Any]:
+def _read_bids(runs: list["BIDSPath"], montage: str | None) -> list[Recording]:
     """Read with our own checks; mne-bids finds the sidecars and reads the positions."""
     recordings = []
     for run in runs:
-        places = montage
+        places: Montage = montage
         if places is None and _sidecar(run, "electrodes"):
             places = _bids_montage(run)
         recordings.append(read_recording(run.fpath, montage=places, events=_sidecar(run, "events")))
     return recordings
 
 
-def _bids_montage(run: Any) -> Any:
+def _bids_montage(run: "BIDSPath") -> Montage:
     from mne_bids import read_raw_bids
 
     try:
@@ -127,14 +132,14 @@ def dataset_subjects(name: str, data_dir: Path | None) -> list[Subject]:
     ]
 
 
-def _read_own(name: str, subject: Any, data_dir: Path | None) -> Any:
+def _read_own(name: str, subject: int | str, data_dir: Path | None) -> list[Recording]:
     from eegcpgm import datasets
 
     loaded = getattr(datasets, f"load_{name}")(subject, data_dir=data_dir)
     return loaded if isinstance(loaded, list) else [loaded]
 
 
-def _moabb_dataset(name: str) -> Any:
+def _moabb_dataset(name: str) -> "BaseDataset":
     from moabb.datasets.utils import dataset_list
 
     known = {kind.__name__.lower(): kind for kind in dataset_list}
@@ -149,11 +154,11 @@ def _moabb_dataset(name: str) -> Any:
     return dataset
 
 
-def _moabb_checksums(dataset: Any, subject: Any) -> list[dict[str, str]]:
+def _moabb_checksums(dataset: "BaseDataset", subject: int | str) -> list[dict[str, str]]:
     return Notes.of(_read_moabb(dataset, subject)[0].info).inputs
 
 
-def _read_moabb(dataset: Any, subject: Any) -> list[Any]:
+def _read_moabb(dataset: "BaseDataset", subject: int | str) -> list[Recording]:
     """Read every run. MOABB's markers start where the dataset's trials do.
 
     MOABB may take a subject from one of several mirrors, so the checksums are of what it gives.

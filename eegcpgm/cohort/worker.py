@@ -4,16 +4,16 @@ import gc
 import json
 import threading
 import warnings
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from eegcpgm._checks import DataWarning, quoted
-from eegcpgm.analysis.pipeline import analyze
+from eegcpgm._notes import Notes, sha256
+from eegcpgm.analysis.options import Options
+from eegcpgm.analysis.subject import analyze
 from eegcpgm.cohort.sources import Subject
-from eegcpgm.io.notes import Notes, sha256
-from eegcpgm.io.output import SUMMARY, is_intact, package_versions, read_summary
-from eegcpgm.preprocessing.epochs import make_epochs
+from eegcpgm.io.results import SUMMARY, is_intact, package_versions, read_summary
+from eegcpgm.preprocessing.epochs import Cutting, make_epochs
 from eegcpgm.preprocessing.trials import present_conditions
 from eegcpgm.report.subject import write_report
 
@@ -22,23 +22,15 @@ _RECEIPT = "finished.json"
 _ONE_AT_A_TIME = threading.Lock()
 
 
-@dataclass(frozen=True)
-class Plan:
-    """What to do with every subject."""
-
-    source: str
-    cutting: dict[str, Any]  # arguments of make_epochs
-    analysing: dict[str, Any]  # arguments of analyze
-    n_permutations: int
-
-
 class Task(NamedTuple):
     """One subject's work."""
 
     subject: Subject
     checksums: list[dict[str, str]]
     folder: Path
-    plan: Plan
+    cutting: Cutting
+    options: Options
+    n_permutations: int
 
 
 class Status(NamedTuple):
@@ -74,14 +66,15 @@ def run_task(task: Task) -> Status:
     return Status(task.subject.name, "analysed")
 
 
-def _fingerprint(task: Task) -> Any:
+def _fingerprint(task: Task) -> object:
     """Describe all that the result depends on, as JSON would give it back."""
-    montage = Path(task.plan.cutting["montage"] or "")
+    montage = Path(str(task.cutting["montage"]))
     checksums = [task.checksums, montage.is_file() and sha256(montage)]
-    return json.loads(json.dumps([vars(task.plan), package_versions(), checksums]))
+    asked = task.cutting, task.options.parameters, task.n_permutations
+    return json.loads(json.dumps([*asked, package_versions(), checksums]))
 
 
-def _is_finished(folder: Path, inputs: Any) -> bool:
+def _is_finished(folder: Path, inputs: object) -> bool:
     try:
         receipt = json.loads((folder / _RECEIPT).read_text(encoding="utf-8"))
         summary = read_summary(folder)
@@ -92,7 +85,7 @@ def _is_finished(folder: Path, inputs: Any) -> bool:
 
 
 def _analyse(task: Task) -> None:
-    runs, cutting = task.subject.read(), dict(task.plan.cutting)
+    runs, cutting = task.subject.read(), task.cutting.copy()
     wanted = cutting["conditions"]
     if isinstance(wanted, dict) and (present := present_conditions(runs, wanted)):
         cutting["conditions"] = present
@@ -100,5 +93,5 @@ def _analyse(task: Task) -> None:
             notes = Notes.of(runs[0].info)
             notes.tell(f"This subject has no marker for {quoted(missing)}.")
             notes.attach(runs[0].info)
-    analysis = analyze(make_epochs(runs, **cutting), **task.plan.analysing)
-    write_report(analysis, task.folder, n_permutations=task.plan.n_permutations)
+    analysis = analyze(make_epochs(runs, **cutting), **task.options.parameters)
+    write_report(analysis, task.folder, n_permutations=task.n_permutations)

@@ -4,13 +4,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from eegcpgm._checks import check_option, check_positive
 from eegcpgm.connectivity.measures import (
-    FROM_COHERENCY,
-    FROM_MNE_CONNECTIVITY,
-    PAPER_MEASURES,
     to_square,
 )
 
@@ -49,51 +44,11 @@ def strongest_neighbours(pairs: np.ndarray, density: float) -> np.ndarray:
     return (chosen + chosen.swapaxes(1, 2)) / 2
 
 
-SPARSIFIERS = {"cpgm": strongest_links, "refined": strongest_neighbours}
+def threshold(scaled: np.ndarray, density: float, by_node: bool) -> np.ndarray:
+    """Keep the strongest links of each node, or else of each layer; (M, N, N)."""
+    return (strongest_neighbours if by_node else strongest_links)(scaled, density)
 
 
-def trial_graph(
-    pairs: np.ndarray, measures: Sequence[str], density: float, method: str
-) -> tuple[np.ndarray, np.ndarray]:
-    """Build a trial's layers (M, N, N), and their mean before thresholding (N, N)."""
-    scaled = rescale(pairs, measures)
-    return SPARSIFIERS[method](scaled, density), to_square(scaled.mean(axis=0, keepdims=True))[0]
-
-
-def trial_layers(
-    connectivity: ArrayLike,
-    density: float = 0.05,
-    *,
-    method: str = "cpgm",
-    measures: Sequence[str] = PAPER_MEASURES,
-) -> np.ndarray:
-    """Rescale and threshold one trial's connectivity into layers for `CPGMClustering`.
-
-    Parameters
-    ----------
-    connectivity : array, shape (n_layers, n_channels, n_channels)
-        One trial of `trial_connectivity`.
-    density : float
-        The share of links to keep.
-    method : "cpgm" | "refined"
-        Whether to keep each layer's strongest links, or each node's.
-    measures : sequence of str
-        The measure of each layer. "imcoh" and "phase" become ``1 - x / max(x)``.
-
-    Returns
-    -------
-    layers : ndarray, shape (n_layers, n_channels, n_channels)
-    """
-    full = np.asarray(connectivity, float)
-    if full.ndim != 3 or full.shape[:2] != (len(measures), full.shape[2]) or full.shape[2] < 2:
-        raise ValueError(
-            f"Expected one trial, of shape ({len(measures)}, n_channels, n_channels) for the "
-            f"measures {tuple(measures)}; got {full.shape}."
-        )
-    if not np.allclose(full, full.swapaxes(1, 2)):
-        raise ValueError("connectivity must be symmetric and free of NaN.")
-    check_option("method", method, SPARSIFIERS)
-    for name in measures:
-        check_option("Each measure", name, [*FROM_COHERENCY, *FROM_MNE_CONNECTIVITY])
-    pairs = full[:, *np.triu_indices(full.shape[1], 1)]
-    return trial_graph(pairs, measures, check_positive("density", density, 1), method)[0]
+def mean_layer(scaled: np.ndarray) -> np.ndarray:
+    """Average the layers before thresholding, shape (N, N)."""
+    return to_square(scaled.mean(axis=0, keepdims=True))[0]

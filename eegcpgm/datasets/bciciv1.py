@@ -14,7 +14,7 @@ from eegcpgm.datasets.storage import (
     files_under,
     unzip,
 )
-from eegcpgm.io.recording import read_recording
+from eegcpgm.io.recordings.reader import read_recording
 from eegcpgm.io.text import check_file
 
 SUBJECTS = tuple("abcdefg")

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import mne
-from moabb.datasets.base import BaseDataset
+from moabb.datasets.base import BaseDataset, CacheConfig
 from moabb.datasets.preprocessing import RawToEvents
+from sklearn.pipeline import Pipeline
 
 from eegcpgm._checks import quoted
 from eegcpgm.datasets.bciciv1 import (
@@ -16,7 +17,7 @@ from eegcpgm.datasets.bciciv1 import (
     subject_files,
     subject_letter,
 )
-from eegcpgm.io.bciciv1 import TRIAL_SECONDS
+from eegcpgm.io.recordings.bciciv1 import TRIAL_SECONDS
 
 _EVENTS = {"left": "left_hand", "right": "right_hand", "foot": "feet", "rest": "rest"}
 
@@ -74,10 +75,10 @@ class BCICIV1(BaseDataset):
     def get_data(
         self,
         subjects: list[int] | None = None,
-        cache_config: Any = None,
-        process_pipeline: Any = None,
+        cache_config: CacheConfig | dict[str, object] | None = None,
+        process_pipeline: Pipeline | None = None,
         n_jobs: int = 1,
-    ) -> dict[int, Any]:
+    ) -> dict[int, dict[str, dict[str, mne.io.BaseRaw]]]:
         """Load subjects as MOABB does, but refuse one that a paradigm would leave one class.
 
         A paradigm's ``return_raws=True`` cuts no trials, so that cannot be checked.
@@ -101,7 +102,7 @@ class BCICIV1(BaseDataset):
         path: str | Path | None = None,
         force_update: bool = False,
         update_path: bool | None = None,
-        verbose: Any = None,
+        verbose: bool | str | int | None = None,
     ) -> list[Path]:
         """Find or download a subject's files. MNE's settings are never updated."""
         if force_update:
@@ -126,7 +127,7 @@ class BCICIV1(BaseDataset):
         return sessions
 
 
-def _wanted_events(step: Any) -> set[str]:
+def _wanted_events(step: object) -> set[str]:
     """Find the events that a paradigm's pipeline, or a step of it, cuts trials at."""
     if isinstance(step, RawToEvents):
         return set(step.event_id)

@@ -8,9 +8,9 @@ import mne
 from mne.datasets import eegbci
 
 from eegcpgm._checks import quoted
+from eegcpgm._notes import Notes
 from eegcpgm.datasets.storage import data_folders, files_under, make_writable_folder
-from eegcpgm.io.notes import Notes
-from eegcpgm.io.recording import read_recording
+from eegcpgm.io.recordings.reader import read_recording
 
 SUBJECTS = tuple(range(1, 110))
 

@@ -1,16 +1,14 @@
 """A simulated motor imagery session, with planted networks."""
 
-from typing import Any
-
 import mne
 import numpy as np
 from scipy import signal
 from scipy.spatial.distance import cdist
 
 from eegcpgm._checks import MAX_TRIALS, check_count, check_limit, check_positive
-from eegcpgm.io.geometry import directions
-from eegcpgm.io.notes import Notes
-from eegcpgm.io.positions import set_positions, template_positions
+from eegcpgm._notes import Notes
+from eegcpgm.io.recordings.geometry import directions
+from eegcpgm.io.recordings.positions import set_positions, template_positions
 
 # Dataset 1's cap, row by row.
 _ELECTRODES = [
@@ -44,7 +42,7 @@ _CYCLE, _IMAGERY = 8, 4  # seconds
 
 
 def simulate_session(
-    n_trials: int = 100, *, sfreq: float = 100.0, random_state: Any = 0
+    n_trials: int = 100, *, sfreq: float = 100.0, random_state: int | np.random.Generator | None = 0
 ) -> tuple[mne.io.RawArray, dict[str, np.ndarray]]:
     """Simulate a session on the 59 electrodes of dataset 1, with its timing and markers.
 

@@ -7,7 +7,6 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
-from typing import Any
 
 import mne
 
@@ -59,7 +58,7 @@ def download_archive(url: str, sha256: str | None, target: Path) -> None:
     """Download a zip archive, which appears at `target` only once it is whole and checked."""
     import pooch
 
-    def fetch(url: str, scratch: str, registry: Any) -> None:
+    def fetch(url: str, scratch: str, registry: pooch.Pooch | None) -> None:
         pooch.HTTPDownloader(progressbar=True, timeout=30)(url, scratch, registry)
         if is_web_page(Path(scratch)):
             raise ValueError("the site sent a web page, probably a login page")

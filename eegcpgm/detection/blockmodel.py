@@ -9,10 +9,11 @@ Shapes: M layers, S starts fitted at once, P communities, N nodes.
 """
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from eegcpgm._layers import Matrix
 from eegcpgm.detection.product import Layers
 
 _TINY = 1e-12
@@ -105,7 +106,7 @@ class BlockModel:
         self.share = _independent_share(stats, links, members)
 
     @cached_property
-    def _single(self) -> list[Any]:
+    def _single(self) -> list[Matrix]:
         """Sparse layers in single precision: products with them are bound by memory."""
         return [layer.astype(np.float32) for layer in self.layers]
 

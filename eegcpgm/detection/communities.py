@@ -1,38 +1,19 @@
-"""Run either method on checked layers, in a way that the order of the nodes cannot affect."""
+"""Run any method on checked layers, in a way that the order of the nodes cannot affect."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from eegcpgm._checks import check_count, check_option, check_positive
-from eegcpgm.detection import cpgm
-from eegcpgm.detection.product import Layers, subgraph
-from eegcpgm.detection.refined import refine
+from eegcpgm._checks import check_count
+from eegcpgm._layers import Matrix
+from eegcpgm.detection.cpgm import default_n_eigenvectors
+from eegcpgm.detection.methods import METHODS
+from eegcpgm.detection.product import Layers, Partition, ProductGraph
 from eegcpgm.partitions import renumber
 
-METHODS = ("cpgm", "refined")
 MAX_COMPONENTS = 64
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How to find communities, apart from their number."""
-
-    method: str = "cpgm"
-    n_eigenvectors: int | None = None
-    coupling: float = 1.0
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        check_option("method", self.method, METHODS)
-        check_positive("coupling", self.coupling)
-        if self.n_eigenvectors is not None:
-            check_count("n_eigenvectors", self.n_eigenvectors)
-            if self.method != "cpgm":
-                raise ValueError("n_eigenvectors applies to method='cpgm' only; leave it unset.")
 
 
 @dataclass(frozen=True)
@@ -58,57 +39,57 @@ def check_n_communities(n_communities: object, n_nodes: int, nodes: str = "nodes
 
 
 def find_communities(
-    layers: Layers, n_communities: int, settings: Settings, similarity: np.ndarray | None = None
+    graph: ProductGraph,
+    n_communities: int,
+    method: str = "cpgm",
+    n_eigenvectors: int | None = None,
+    seed: int = 0,
 ) -> Communities:
-    """Partition the nodes of symmetric layers with a zero diagonal.
+    """Partition the nodes of a graph.
 
-    `similarity` (N, N) is the graph before thresholding, where there is one. It settles ties,
-    and an unlinked node joins its most similar linked node. Without it, such a node joins the
-    largest community.
+    The graph's `similarity` settles ties, and an unlinked node joins its most similar linked
+    node. Without it, such a node joins the largest community.
     """
+    layers, _, similarity = graph
     n_layers, n_nodes = len(layers), layers[0].shape[0]
-    order = canonical_order(layers, similarity)
+    order = canonical_order(graph)
     unlinked = _unlinked(layers, order)
     nodes = order[~unlinked[order]]
     if len(nodes) < n_communities:
         nodes = order
-    core = subgraph(layers, nodes)
-
-    confidence, weights = None, np.full(n_layers, 1 / n_layers)
-    if settings.method == "refined":
-        confidence = np.full(n_nodes, 1 / n_communities)
     if n_communities == 1:
-        found, rows = np.zeros(len(nodes), int), np.ones((len(nodes), 1))
-    elif confidence is not None:
-        found, rows, confidence[nodes], weights = refine(
-            core, n_communities, settings.coupling, settings.seed
-        )
+        found = Partition(np.zeros(len(nodes), int), np.ones((len(nodes), 1)), np.ones(len(nodes)))
     else:
-        k = settings.n_eigenvectors or cpgm.default_n_eigenvectors(n_nodes, n_layers, n_communities)
-        rows = cpgm.embed(core, k, settings.coupling, settings.seed)
-        ties = None if similarity is None else similarity[np.ix_(nodes, nodes)]
-        found = cpgm.cluster_rows(rows, n_communities, settings.seed, ties)
+        k = n_eigenvectors or default_n_eigenvectors(n_nodes, n_layers, n_communities)
+        found = METHODS[method].partition(graph.among(nodes), n_communities, k, seed)
 
     labels = np.zeros(n_nodes, int)
-    labels[nodes] = renumber(found)
+    labels[nodes] = renumber(found.labels)
     if similarity is not None and len(nodes) < n_nodes:
         labels[unlinked] = labels[nodes[similarity[unlinked][:, nodes].argmax(axis=1)]]
-    embedding = np.zeros((n_nodes, rows.shape[1]))
-    embedding[nodes] = rows
+    embedding = np.zeros((n_nodes, found.embedding.shape[1]))
+    embedding[nodes] = found.embedding
+    confidence = None
+    if METHODS[method].has_confidence:
+        confidence = np.full(n_nodes, 1 / n_communities)
+        confidence[nodes] = found.confidence
+    weights = (
+        np.full(n_layers, 1 / n_layers) if found.layer_weights is None else found.layer_weights
+    )
     return Communities(labels, embedding, unlinked, weights, confidence)
 
 
-def canonical_order(layers: Layers, similarity: np.ndarray | None) -> np.ndarray:
+def canonical_order(graph: ProductGraph) -> np.ndarray:
     """Sort nodes by strength, then by their neighbours' strength, and so on outwards."""
-    graph = _union(layers) if similarity is None else similarity
-    keys = [np.ones(graph.shape[0])]
+    links = _union(graph.layers) if graph.similarity is None else graph.similarity
+    keys = [np.ones(links.shape[0])]
     for _ in range(3):
-        reach = graph @ np.sqrt(keys[-1])
+        reach = links @ np.sqrt(keys[-1])
         keys.append(reach / (reach.max() or 1))
     return np.lexsort(-np.round(keys[:0:-1], 10))
 
 
-def _union(layers: Layers) -> Any:
+def _union(layers: Layers) -> Matrix:
     return sum(abs(layer) for layer in layers)
 
 

@@ -5,12 +5,24 @@ from scipy import sparse
 
 from eegcpgm._checks import warn
 from eegcpgm.detection.eigen import largest, lowest_eigenspaces
-from eegcpgm.detection.product import DENSE_LIMIT, Layers, product_laplacian
+from eegcpgm.detection.product import (
+    DENSE_LIMIT,
+    Layers,
+    Partition,
+    ProductGraph,
+    product_laplacian,
+)
 from eegcpgm.partitions import assign_rows, spectral_partition
 
 MAX_DEFAULT_EIGENVECTORS = 64
 MAX_CLUSTERED_ROWS = 10_000
 _NEIGHBOURS = 10
+
+
+def partition(graph: ProductGraph, n_communities: int, n_eigenvectors: int, seed: int) -> Partition:
+    """Embed the nodes by the product graph's lowest eigenvectors, and cluster them."""
+    rows = embed(graph.layers, n_eigenvectors, graph.coupling, seed)
+    return Partition(cluster_rows(rows, n_communities, seed, graph.similarity), rows)
 
 
 def default_n_eigenvectors(n_nodes: int, n_layers: int, n_communities: int) -> int:

@@ -1,22 +1,27 @@
 """Extreme eigenpairs of symmetric matrices: LAPACK when dense, ARPACK when sparse."""
 
 import warnings
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, lobpcg
 
+from eegcpgm._layers import Matrix
 from eegcpgm._linalg import eigenpairs
 from eegcpgm.detection.product import DENSE_LIMIT
+
+Operator: TypeAlias = np.ndarray | sparse.csr_array | LinearOperator
 
 MAX_RESTARTS = 300
 _DEGREE = 7
 _SPARE = 3  # eigenpairs computed past the cut, to see whether it falls in a repeated eigenvalue
 
 
-def largest(operator: Any, k: int, seed: int, tol: float = 1e-6) -> tuple[np.ndarray, np.ndarray]:
+def largest(
+    operator: Operator, k: int, seed: int, tol: float = 1e-6
+) -> tuple[np.ndarray, np.ndarray]:
     """Find the `k` largest eigenvalues, ascending, and their eigenvectors (size, k).
 
     `operator` is a dense array, a sparse array or a `LinearOperator`. If the iteration does
@@ -28,7 +33,7 @@ def largest(operator: Any, k: int, seed: int, tol: float = 1e-6) -> tuple[np.nda
     if isinstance(operator, np.ndarray):
         return eigenpairs(operator, size - k, size)
     rng = np.random.default_rng(seed)
-    start = rng.standard_normal(size).astype(operator.dtype)
+    start = np.asarray(rng.standard_normal(size), operator.dtype)
     if not (operator @ start).any():  # an empty layer, which ARPACK cannot start on
         return np.zeros(k), np.eye(size, k)
     try:
@@ -49,7 +54,9 @@ def largest(operator: Any, k: int, seed: int, tol: float = 1e-6) -> tuple[np.nda
         return values[::-1], vectors[:, ::-1]
 
 
-def lowest_eigenspaces(matrix: Any, k: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def lowest_eigenspaces(
+    matrix: Matrix, k: int, seed: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Find the `k` lowest eigenpairs, and any more that repeat the last eigenvalue.
 
     Returns the eigenvalues, the eigenvectors (size, >= k) and, for each, the index of its
@@ -69,7 +76,9 @@ def lowest_eigenspaces(matrix: Any, k: int, seed: int) -> tuple[np.ndarray, np.n
     return values[:keep], vectors.toarray() if sparse.issparse(vectors) else vectors, spaces[:keep]
 
 
-def _lowest_by_component(matrix: Any, k: int, seed: int) -> tuple[np.ndarray, Any]:
+def _lowest_by_component(
+    matrix: sparse.csr_array, k: int, seed: int
+) -> tuple[np.ndarray, sparse.csc_array]:
     """Solve each component alone: Lanczos would miss eigenvalues that they share."""
     n_components, component = connected_components(matrix, directed=False)
     members = [np.flatnonzero(component == index) for index in range(n_components)]
@@ -89,7 +98,7 @@ def _lowest_by_component(matrix: Any, k: int, seed: int) -> tuple[np.ndarray, An
     return values[order], vectors[np.argsort(np.concatenate(members))]
 
 
-def _low_pass(matrix: Any, k: int) -> LinearOperator:
+def _low_pass(matrix: sparse.csr_array, k: int) -> LinearOperator:
     """Build a Chebyshev polynomial of `matrix` that makes its `k` lowest eigenvalues the largest.
 
     It spreads them apart, so Lanczos needs far fewer of its costly orthogonalisations.

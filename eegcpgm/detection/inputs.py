@@ -1,19 +1,21 @@
 """Check a user's layers, in whatever form they come, without changing them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from eegcpgm._checks import MAX_LAYERS, MAX_NODES, check_limit, warn
+from eegcpgm._checks import MAX_LAYERS, check_limit, warn
+from eegcpgm._layers import Layer, Matrix, aligned, symmetric
 from eegcpgm.detection.product import Layers, stack
 
 _DIRECTED_MEASURES = ("gc", "gc_tr", "dpli", "psi", "phase-slope-index")
 
 
-def as_layers(source: Any, titles: Sequence[str] | None = None) -> tuple[Layers, list[Any] | None]:
+def as_layers(source: object) -> tuple[Layers, list[Hashable] | None]:
     """Give symmetric float layers with a zero diagonal, and the node names if any are known."""
+    titles = None
     if isinstance(source, Mapping):
         source, titles = list(source.values()), [f"Layer {key!r}" for key in source]
     if not isinstance(source, list | tuple) or (source and _is_row(source[0])):
@@ -23,35 +25,25 @@ def as_layers(source: Any, titles: Sequence[str] | None = None) -> tuple[Layers,
         raise ValueError("No layers were given.")
     check_limit("layers", len(parts), MAX_LAYERS)
     titles = titles or [f"Layer {index}" for index in range(len(parts))]
-    matrices = [_checked(matrix, title) for (matrix, _), title in zip(parts, titles, strict=True)]
-
     named = [names for _, names in parts if names is not None]
-    nodes = list(dict.fromkeys(name for names in named for name in names)) if named else None
-    if any(len(set(names)) < len(names) for names in named):
-        raise ValueError("Two nodes of one layer have the same name. Give each its own.")
-    if nodes is not None and len(named) == len(parts):
-        if len(parts) > 1 and len(nodes) == sum(map(len, named)):
-            raise ValueError("The layers share no node. Name each node alike in every layer.")
-        matrices = [_aligned(m, names, nodes) for m, names in zip(matrices, named, strict=True)]
-    elif any(names != nodes for names in named):
+    if len(named) < len(parts) and any(names != named[0] for names in named):
         raise ValueError("Some layers name their nodes, differently, and some do not. Name all.")
-    for matrix, title in zip(matrices, titles, strict=True):
-        if matrix.shape != matrices[0].shape:
-            raise ValueError(
-                f"{title} has shape {matrix.shape}, but {titles[0]} has {matrices[0].shape}. "
-                "Every layer needs the same nodes: add rows and columns of zeros for absent ones."
-            )
+    matrices, counts = aligned(
+        [Layer(t, symmetric(m, t), names) for (m, names), t in zip(parts, titles, strict=True)]
+    )
+    if len(named) > 1 and max(counts.values()) == 1:
+        raise ValueError("The layers share no node. Name each node alike in every layer.")
     if not any(abs(matrix).max() for matrix in matrices):
         raise ValueError("The layers hold no link between two nodes, so there is nothing to find.")
-    return stack(matrices), nodes
+    return stack(matrices), list(counts) or None
 
 
-def _is_row(item: Any) -> bool:
+def _is_row(item: object) -> bool:
     """Tell the first row of a nested list from a layer."""
     return isinstance(item, list | tuple | np.ndarray) and np.ndim(item) == 1
 
 
-def _unpack(item: Any) -> list[tuple[Any, list[Any] | None]]:
+def _unpack(item: Any) -> list[tuple[Matrix, list[Hashable] | None]]:
     """Turn one graph, container, table or array into (matrix, node names) pairs."""
     if hasattr(item, "is_directed"):
         import networkx as nx
@@ -87,49 +79,3 @@ def _from_connectivity(container: Any) -> np.ndarray:
         warn("Using the absolute value of 'imcoh': its sign only tells which channel leads.")
         return np.abs(data)
     return data
-
-
-def _checked(matrix: Any, title: str) -> Any:
-    """Copy one layer as a symmetric float matrix without self-links."""
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.shape[0] < 2:
-        raise ValueError(
-            f"{title} has shape {matrix.shape}. Give a square matrix of two or more nodes for "
-            "each layer, or one array of shape (M, N, N)."
-        )
-    check_limit("nodes", matrix.shape[0], MAX_NODES)
-    if matrix.dtype.kind not in "biuf":
-        raise ValueError(
-            f"{title} holds {matrix.dtype} values. Weights must be real numbers; of complex "
-            "ones, take np.abs."
-        )
-    if sparse.issparse(matrix):
-        matrix = sparse.csr_array(matrix, dtype=float)
-        upper, lower = sparse.triu(matrix, 1, "csr"), sparse.triu(matrix.T, 1, "csr")
-    else:
-        matrix = np.asarray(matrix, float)
-        upper, lower = np.triu(matrix, 1), np.triu(matrix.T, 1)
-    largest = np.array([abs(upper).max(), abs(lower).max()])
-    if not np.isfinite(largest).all():
-        raise ValueError(
-            f"{title} holds NaN or infinite weights. If they mean 'no link', replace them "
-            "with 0, for example with np.nan_to_num."
-        )
-    if largest.min() == 0:  # triangular: the other half is implied
-        upper = upper + lower
-    elif abs(upper - lower).max() <= 1e-5 * largest.max():
-        upper = (upper + lower) / 2
-    else:
-        raise ValueError(
-            f"{title} is not symmetric, so it describes a directed graph. If direction does "
-            "not matter, use (A + A.T) / 2, or --symmetrize on the command line."
-        )
-    return upper + upper.T
-
-
-def _aligned(matrix: Any, names: list[Any], nodes: list[Any]) -> Any:
-    """Reorder a layer to `nodes`; those it lacks have no link in it."""
-    if names == nodes:
-        return matrix
-    place = {node: index for index, node in enumerate(nodes)}
-    index, links = np.array([place[name] for name in names]), sparse.coo_array(matrix)
-    return sparse.csr_array((links.data, (index[links.row], index[links.col])), (len(nodes),) * 2)

@@ -1,26 +1,56 @@
 """The Cartesian product of a graph's observed layers with a path."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
+from eegcpgm._layers import Matrix
+
 #: Layers are one dense (M, N, N) array while M * N is small, and a list of CSR matrices beyond.
-Layers = Any
+Layers: TypeAlias = np.ndarray | list[sparse.csr_array]
 
 DENSE_LIMIT = 1600
 
 
-def stack(layers: Any) -> Layers:
+class ProductGraph(NamedTuple):
+    """Symmetric layers with a zero diagonal, in which `coupling` joins each node to itself.
+
+    `similarity` (N, N), in [0, 1], is the graph before thresholding, where there is one.
+    """
+
+    layers: Layers
+    coupling: float = 1.0
+    similarity: np.ndarray | None = None
+
+    def among(self, nodes: np.ndarray) -> "ProductGraph":
+        """Keep the given nodes, in the given order."""
+        ties = None if self.similarity is None else self.similarity[np.ix_(nodes, nodes)]
+        return ProductGraph(subgraph(self.layers, nodes), self.coupling, ties)
+
+
+class Partition(NamedTuple):
+    """What a method makes of a graph."""
+
+    labels: np.ndarray  # (N,)
+    embedding: np.ndarray  # (N, n_features)
+    confidence: np.ndarray | None = None  # (N,)
+    layer_weights: np.ndarray | None = None  # (M,), summing to 1
+
+
+def stack(layers: np.ndarray | Sequence[Matrix]) -> Layers:
     """Put square matrices in the form that suits their size, whatever form they came in."""
     if len(layers) * layers[0].shape[0] > DENSE_LIMIT:
         return [_compact(sparse.csr_array(layer)) for layer in layers]
     if isinstance(layers, np.ndarray):
         return layers
-    return np.array([layer.toarray() if sparse.issparse(layer) else layer for layer in layers])
+    return np.array(
+        [layer if isinstance(layer, np.ndarray) else layer.toarray() for layer in layers]
+    )
 
 
-def _compact(layer: Any) -> Any:
+def _compact(layer: sparse.csr_array) -> sparse.csr_array:
     """Use 32-bit indices where they suffice: products with large layers are bound by memory."""
     kind = np.int32 if layer.nnz < 2**31 else np.int64
     arrays = layer.data.copy(), layer.indices.astype(kind), layer.indptr.astype(kind)
@@ -40,7 +70,7 @@ def path_laplacian(n_layers: int) -> np.ndarray:
     return np.diag(adjacency.sum(axis=1)) - adjacency
 
 
-def product_adjacency(layers: Layers, coupling: float = 1.0) -> Any:
+def product_adjacency(layers: Layers, coupling: float = 1.0) -> Matrix:
     """Put the layers on the diagonal, and join each node to itself in adjacent layers.
 
     For identical layers this is the Kronecker sum of a path and the graph. The result has
@@ -59,7 +89,7 @@ def product_adjacency(layers: Layers, coupling: float = 1.0) -> Any:
     return adjacency
 
 
-def product_laplacian(layers: Layers, coupling: float = 1.0) -> Any:
+def product_laplacian(layers: Layers, coupling: float = 1.0) -> Matrix:
     """Compute D - A of the product graph."""
     adjacency = product_adjacency(layers, coupling)
     degree = adjacency.sum(axis=1)

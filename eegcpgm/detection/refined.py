@@ -1,30 +1,23 @@
 """The refined method: a weighted, normalised product graph, polished by a block model."""
 
-from typing import Any, NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from eegcpgm.detection.blockmodel import BlockModel, Fit, Moments, activity, moments
-from eegcpgm.detection.eigen import largest
-from eegcpgm.detection.product import Layers, path_laplacian, subgraph
+from eegcpgm.detection.eigen import Operator, largest
+from eegcpgm.detection.product import Layers, Partition, ProductGraph, path_laplacian, subgraph
 from eegcpgm.partitions import assign_rows, one_hot
+
+Operators: TypeAlias = np.ndarray | list[Operator]
 
 _MAX_LAYER_STARTS = 4
 _CUT_START_ABOVE = 500  # nodes; in smaller graphs, modes have no room to localise
 _TOLERANCE = 1e-3  # the eigenvectors are only starting points
 _TRIAL_ROUNDS, _FINAL_ROUNDS = 2, 4
 _INDISTINCT = 5  # log-odds by which a typical node tells two communities apart
-
-
-class Refinement(NamedTuple):
-    """What the refined method finds."""
-
-    labels: np.ndarray  # (N,)
-    embedding: np.ndarray  # (N, P)
-    confidence: np.ndarray  # (N,)
-    layer_weights: np.ndarray  # (M,), summing to 1
 
 
 def standardize(layers: Layers) -> Layers:
@@ -44,9 +37,9 @@ def standardize(layers: Layers) -> Layers:
     return np.array(scaled) if isinstance(layers, np.ndarray) else scaled
 
 
-def refine(layers: Layers, n_communities: int, coupling: float, seed: int) -> Refinement:
+def partition(graph: ProductGraph, n_communities: int, _: int, seed: int) -> Partition:
     """Find communities from several spectral starts, and keep the most likely result."""
-    layers = standardize(layers)
+    layers, coupling = standardize(graph.layers), graph.coupling
     stats = moments(layers)
     theta = activity(stats, np.ones((1, layers[0].shape[0])))
     embeddings = _embeddings(layers, stats, theta, n_communities, coupling, seed)
@@ -70,7 +63,7 @@ def refine(layers: Layers, n_communities: int, coupling: float, seed: int) -> Re
     worth = np.maximum(fit.information[:, 0], 1e-9)
     q = fit.q[0]
     product = embeddings[1 if len(layers) > 1 else 0]
-    return Refinement(q.argmax(axis=0), product, q.max(axis=0), worth / worth.sum())
+    return Partition(q.argmax(axis=0), product, q.max(axis=0), worth / worth.sum())
 
 
 def _regroupings(model: BlockModel, fit: Fit, seed: int) -> np.ndarray:
@@ -138,13 +131,13 @@ def _normalized_cut(layers: Layers, stats: Moments, n_communities: int, seed: in
     return largest(normalized, n_communities, seed, _TOLERANCE / 10)[1]
 
 
-def _scaled(layer: Any, scale: np.ndarray) -> Any:
+def _scaled(layer: sparse.csr_array, scale: np.ndarray) -> sparse.csr_array:
     """Scale a CSR matrix's rows and columns, into single precision, which is enough for a start."""
     weights = layer.data * scale[layer.indices] * np.repeat(scale, np.diff(layer.indptr))
     return sparse.csr_array((weights.astype(np.float32), layer.indices, layer.indptr), layer.shape)
 
 
-def _residuals(layers: Layers, stats: Moments, theta: np.ndarray) -> Any:
+def _residuals(layers: Layers, stats: Moments, theta: np.ndarray) -> Operators:
     """Subtract what degrees explain, and scale each layer so that noise spans [-2, 2]."""
     scale = np.sqrt(2 / (theta + 1))  # regularised: nodes with few links are not amplified
     scale /= (stats.variance[:, None] * theta.shape[1]) ** 0.25
@@ -165,13 +158,13 @@ def _residuals(layers: Layers, stats: Moments, theta: np.ndarray) -> Any:
     return [implicit(m) for m in range(len(layers))]
 
 
-def _combine(residuals: Any, weights: np.ndarray) -> Any:
+def _combine(residuals: Operators, weights: np.ndarray) -> Operator:
     terms = [residual * weight for residual, weight in zip(residuals, weights, strict=True)]
     return sum(terms[1:], terms[0])
 
 
 def _product_modes(
-    residuals: Any, weights: np.ndarray, stiffness: float, span: np.ndarray, k: int
+    residuals: Operators, weights: np.ndarray, stiffness: float, span: np.ndarray, k: int
 ) -> np.ndarray:
     """Find the product graph's `k` leading modes within `span`, and sum their pieces.
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from eegcpgm._checks import check_count, check_option, warn
 from eegcpgm.detection.blockmodel import BlockModel, activity, moments
-from eegcpgm.detection.communities import Settings, canonical_order, find_communities
-from eegcpgm.detection.product import Layers, subgraph
+from eegcpgm.detection.communities import Communities, canonical_order
+from eegcpgm.detection.product import Layers, ProductGraph
 from eegcpgm.detection.refined import standardize
 from eegcpgm.partitions import one_hot
+
+Detect = Callable[[ProductGraph, int], Communities]
 
 CRITERIA = ("evidence", "silhouette", "calinski_harabasz", "consensus")
 _SUBSAMPLES = 8
@@ -49,19 +51,15 @@ def candidate_counts(n_nodes: int, criterion: str, max_communities: int) -> list
 
 
 def score_counts(
-    layers: Layers,
-    candidates: list[int],
-    criterion: str,
-    settings: Settings,
-    similarity: np.ndarray | None = None,
+    graph: ProductGraph, candidates: list[int], criterion: str, detect: Detect, seed: int
 ) -> list[float]:
     """Partition the graph into each number of communities, and score the results."""
-    found = [find_communities(layers, count, settings, similarity) for count in candidates]
+    found = [detect(graph, count) for count in candidates]
     partitions = [result.labels for result in found]
     if criterion == "evidence":
-        return _evidence(layers, partitions)
+        return _evidence(graph.layers, partitions)
     if criterion == "consensus":
-        return _agreement(layers, partitions, settings, similarity)
+        return _agreement(graph, partitions, detect, seed)
 
     from sklearn.metrics import calinski_harabasz_score, silhouette_score
 
@@ -70,7 +68,7 @@ def score_counts(
         return [float(calinski_harabasz_score(rows, labels)) for labels in partitions]
     sample = 5000 if len(rows) > 5000 else None  # the silhouette's cost is quadratic
     return [
-        float(silhouette_score(rows, labels, sample_size=sample, random_state=settings.seed))
+        float(silhouette_score(rows, labels, sample_size=sample, random_state=seed))
         for labels in partitions
     ]
 
@@ -95,19 +93,18 @@ def _evidence(layers: Layers, partitions: list[np.ndarray]) -> list[float]:
 
 
 def _agreement(
-    layers: Layers, partitions: list[np.ndarray], settings: Settings, similarity: np.ndarray | None
+    graph: ProductGraph, partitions: list[np.ndarray], detect: Detect, seed: int
 ) -> list[float]:
     """Measure how well each partition is found again in random four-fifths of the nodes."""
     from sklearn.metrics import adjusted_rand_score
 
-    rng = np.random.default_rng(settings.seed)
-    order = canonical_order(layers, similarity)
+    rng = np.random.default_rng(seed)
+    order = canonical_order(graph)
     scores = np.zeros(len(partitions))
     for _ in range(_SUBSAMPLES):
         nodes = rng.choice(order, math.ceil(0.8 * len(order)), replace=False)
-        part = subgraph(layers, nodes)
-        ties = None if similarity is None else similarity[np.ix_(nodes, nodes)]
+        part = graph.among(nodes)
         for index, labels in enumerate(partitions):
-            again = find_communities(part, labels.max() + 1, settings, ties).labels
+            again = detect(part, labels.max() + 1).labels
             scores[index] += adjusted_rand_score(labels[nodes], again) / _SUBSAMPLES
     return scores.tolist()

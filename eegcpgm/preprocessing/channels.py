@@ -6,8 +6,8 @@ import mne
 import numpy as np
 
 from eegcpgm._checks import MAX_CHANNELS, check_limit, quoted
-from eegcpgm.io.channels import channel_kinds, clean_names
-from eegcpgm.io.notes import Notes
+from eegcpgm._notes import Notes
+from eegcpgm.io.recordings.channels import channel_kinds, clean_names
 
 Names = str | Sequence[str] | None
 

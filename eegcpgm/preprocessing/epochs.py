@@ -1,7 +1,7 @@
 """Band-pass recordings and cut them into trials."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TypedDict
 
 import mne
 import numpy as np
@@ -15,8 +15,10 @@ from eegcpgm._checks import (
     check_option,
     check_positive,
 )
-from eegcpgm.io.geometry import fit_sphere
-from eegcpgm.io.positions import find_positions, set_positions, unplaced_message
+from eegcpgm.io.recordings.geometry import fit_sphere
+from eegcpgm.io.recordings.markers import Marker
+from eegcpgm.io.recordings.positions import Montage, find_positions, set_positions, unplaced_message
+from eegcpgm.io.recordings.reader import Recording
 from eegcpgm.preprocessing.channels import Names, warn_of_bridges
 from eegcpgm.preprocessing.faults import (
     Trial,
@@ -29,14 +31,36 @@ from eegcpgm.preprocessing.faults import (
 )
 from eegcpgm.preprocessing.filtering import Cut, cut_continuous, cut_epochs
 from eegcpgm.preprocessing.runs import Runs, align_runs
-from eegcpgm.preprocessing.trials import epoch_origins, fixed_trials, marked_trials, usable_trials
+from eegcpgm.preprocessing.trials import (
+    Conditions,
+    epoch_origins,
+    fixed_trials,
+    marked_trials,
+    usable_trials,
+)
 
 _TRIAL_SECONDS = 4.0
 
 
+class Cutting(TypedDict):
+    """The keyword arguments of `make_epochs`."""
+
+    conditions: Conditions
+    fmin: float
+    fmax: float
+    tmin: float | None
+    tmax: float | None
+    picks: Names
+    exclude: Names
+    reject: float | None
+    reference: str | None
+    montage: Montage
+    fixed_length: float | None
+
+
 def make_epochs(
-    raw: Any,
-    conditions: Any = None,
+    raw: Recording | Sequence[Recording],
+    conditions: Conditions = None,
     *,
     fmin: float = 8.0,
     fmax: float = 13.0,
@@ -46,7 +70,7 @@ def make_epochs(
     exclude: Names = None,
     reject: float | Mapping[str, float] | None = None,
     reference: str | None = None,
-    montage: Any = None,
+    montage: Montage = None,
     fixed_length: float | None = None,
 ) -> mne.EpochsArray:
     """Band-pass each run on its own, then cut trials. The input is left as it is.
@@ -135,7 +159,7 @@ def make_epochs(
     return epochs
 
 
-def _positions(runs: Runs, montage: Any) -> np.ndarray:
+def _positions(runs: Runs, montage: Montage) -> np.ndarray:
     """Place the channels, and warn of any that stay unplaced unless the reader has."""
     notes = runs.notes
     positions = find_positions(mne.pick_info(runs.recordings[0].info, runs.picks[0]), montage)
@@ -158,7 +182,7 @@ def _common_rate(runs: Runs) -> float:
 
 
 def _span(
-    recordings: list[Any], tmin: float | None, tmax: float | None, length: float
+    recordings: list[Recording], tmin: float | None, tmax: float | None, length: float
 ) -> tuple[float, float]:
     """Fill in and check the trial's start and end."""
     first, last = 0.0, length
@@ -177,7 +201,7 @@ def _span(
 
 
 def _cut_runs(
-    runs: Runs, markers: list[list[Any]], cut: Cut
+    runs: Runs, markers: list[list[Marker]], cut: Cut
 ) -> tuple[np.ndarray, np.ndarray, list[Trial]]:
     """Give the filtered trials of all runs, their unfiltered ranges, and their origins."""
     check_limit("trials", sum(map(len, markers)), MAX_TRIALS)

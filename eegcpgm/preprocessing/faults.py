@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegcpgm._checks import quoted
-from eegcpgm.io.notes import Notes
+from eegcpgm._notes import Notes
 from eegcpgm.preprocessing.channels import require_channels
 
 _FLAT = 1e-9  # of the typical range: what rounding leaves of a filtered constant

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mne
 import numpy as np
 
-from eegcpgm.io.notes import Notes
+from eegcpgm._notes import Notes
 from eegcpgm.preprocessing.faults import ranges
 from eegcpgm.preprocessing.trials import boundaries
 
@@ -47,7 +47,12 @@ def cut_continuous(
 
 
 def cut_epochs(
-    epochs: Any, picks: list[int], indices: Sequence[int], cut: Cut, out: np.ndarray, notes: Notes
+    epochs: mne.BaseEpochs,
+    picks: list[int],
+    indices: Sequence[int],
+    cut: Cut,
+    out: np.ndarray,
+    notes: Notes,
 ) -> np.ndarray:
     """Do as `cut_continuous` for a recording that is already cut into epochs."""
     notes.tell("The file was already cut, so each epoch is filtered alone, which blurs its ends.")

@@ -1,27 +1,28 @@
 """Bring the runs of one subject to the same channels."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mne
 import numpy as np
 
 from eegcpgm._checks import quoted
-from eegcpgm.io.channels import clean_names
-from eegcpgm.io.notes import Notes
+from eegcpgm._notes import Notes
+from eegcpgm.io.recordings.channels import clean_names
+from eegcpgm.io.recordings.reader import Recording
 from eegcpgm.preprocessing.channels import Names, choose_channels
 
 
 class Runs(NamedTuple):
     """Runs, and the channels that all of them have."""
 
-    recordings: list[Any]
+    recordings: list[Recording]
     names: list[str]
     picks: list[list[int]]  # where each run keeps those channels
     notes: Notes
 
 
-def _loaded(recording: Any, notes: Notes) -> Any:
+def _loaded(recording: Recording, notes: Notes) -> Recording:
     """Load Epochs into a copy, since loading drops bad epochs in place."""
     if isinstance(recording, mne.io.BaseRaw) or recording.preload:
         return recording
@@ -32,9 +33,11 @@ def _loaded(recording: Any, notes: Notes) -> Any:
     return loaded
 
 
-def align_runs(source: Any, picks: Names, exclude: Names, respell: bool) -> Runs:
+def align_runs(
+    source: Recording | Sequence[Recording], picks: Names, exclude: Names, respell: bool
+) -> Runs:
     """Match the channels of one recording or several by name, in the first one's order."""
-    given: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
+    given: Sequence[Recording] = source if isinstance(source, list | tuple) else [source]
     if (
         not any(
             all(isinstance(run, kind) for run in given) for kind in (mne.io.BaseRaw, mne.BaseEpochs)

@@ -1,13 +1,14 @@
 """Where trials lie: from markers and conditions to spans of samples."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import mne
 import numpy as np
 
 from eegcpgm._checks import quoted
-from eegcpgm.io.markers import (
+from eegcpgm._notes import Notes
+from eegcpgm.io.recordings.markers import (
     Marker,
     annotation_markers,
     is_bad,
@@ -15,8 +16,10 @@ from eegcpgm.io.markers import (
     match_marker,
     stim_markers,
 )
-from eegcpgm.io.notes import Notes
+from eegcpgm.io.recordings.reader import Recording
 from eegcpgm.preprocessing.faults import Trial, drop_trial
+
+Conditions: TypeAlias = Mapping[str, str | int | Sequence[str | int]] | Sequence[str] | None
 
 _MAX_DEFAULT_CONDITIONS = 12
 _SHORTEST_PERIOD = 1.0  # seconds; a briefer marker is a cue, and says nothing of the trial's end
@@ -26,7 +29,7 @@ def _usable(markers: list[Marker]) -> list[Marker]:
     return [m for m in markers if not (is_bad(m.name) or is_boundary(m.name))]
 
 
-def _run_markers(run: Any, with_stim: bool) -> list[Marker]:
+def _run_markers(run: Recording, with_stim: bool) -> list[Marker]:
     """List a run's markers. In Epochs, a marker's start is the index of its epoch."""
     if isinstance(run, mne.BaseEpochs):
         names = {code: name for name, code in run.event_id.items()}
@@ -35,7 +38,7 @@ def _run_markers(run: Any, with_stim: bool) -> list[Marker]:
     return markers + stim_markers(run) if with_stim or not markers else markers
 
 
-def _wanted(conditions: Any, found: list[str], notes: Notes) -> dict[str, list[str]]:
+def _wanted(conditions: Conditions, found: list[str], notes: Notes) -> dict[str, list[str]]:
     """Turn the user's conditions, in any accepted form, into {condition: marker names}."""
     if conditions is None:
         if "rest" in found and (notes.dataset == "bciciv1" or "rest" in notes.preprocessing):
@@ -56,7 +59,9 @@ def _wanted(conditions: Any, found: list[str], notes: Notes) -> dict[str, list[s
     return wanted
 
 
-def marked_trials(runs: Sequence[Any], conditions: Any, notes: Notes) -> tuple[list, list[str]]:
+def marked_trials(
+    runs: Sequence[Recording], conditions: Conditions, notes: Notes
+) -> tuple[list[list[Marker]], list[str]]:
     """Give each run's markers, renamed by condition, and the conditions in the user's order."""
     markers = [_run_markers(run, with_stim=conditions is not None) for run in runs]
     found = sorted({marker.name for run in markers for marker in run})
@@ -93,7 +98,9 @@ def marked_trials(runs: Sequence[Any], conditions: Any, notes: Notes) -> tuple[l
     return chosen, list(wanted)
 
 
-def present_conditions(runs: Sequence[Any], wanted: dict[str, list[str]]) -> dict[str, list[str]]:
+def present_conditions(
+    runs: Sequence[Recording], wanted: dict[str, list[str]]
+) -> dict[str, list[str]]:
     """Narrow {condition: markers} to the markers that the runs have."""
     found = {marker.name for run in runs for marker in _run_markers(run, with_stim=True)}
     present = {
@@ -115,7 +122,9 @@ def _unknown_marker(name: str, found: list[str]) -> str:
     )
 
 
-def fixed_trials(runs: Sequence[Any], conditions: Any, seconds: float) -> tuple[list, list[str]]:
+def fixed_trials(
+    runs: Sequence[Recording], conditions: Conditions, seconds: float
+) -> tuple[list[list[Marker]], list[str]]:
     """Tile each run with markers of its own condition; returns as `marked_trials` does."""
     if conditions is None:
         conditions = [f"run{index}" for index in range(len(runs))]
@@ -135,7 +144,7 @@ def fixed_trials(runs: Sequence[Any], conditions: Any, seconds: float) -> tuple[
     return tiled, list(dict.fromkeys(names))
 
 
-def epoch_origins(epochs: Any, earlier: Sequence[Trial]) -> list[Trial]:
+def epoch_origins(epochs: mne.BaseEpochs, earlier: Sequence[Trial]) -> list[Trial]:
     """Describe each epoch. Runs come from a metadata column "run", and follow the `earlier`."""
     first_run = 1 + max((trial.run for trial in earlier), default=-1)
     sfreq, table = epochs.info["sfreq"], epochs.metadata

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from eegcpgm.analysis.result import Analysis
+from eegcpgm.analysis.subject import Analysis
 from eegcpgm.partitions import harmonize, nmi
 from eegcpgm.report.page import Page
 from eegcpgm.viz.scalp import plot_partitions
@@ -28,5 +28,5 @@ def add_recovery(page: Page, analysis: Analysis, planted: dict[str, np.ndarray])
         (f"{name}\nplanted (simulated)", harmonize(planted[name], found), None)
         for name, found in analysis.consensus.items()
     ]
-    draw = partial(plot_partitions, analysis._session.positions, panels, None, None, False)
+    draw = partial(plot_partitions, analysis.trials.positions, panels, None, None, False)
     page.figure("planted", draw, "The network of the simulated source under each electrode.")

@@ -1,11 +1,11 @@
 """What an analysis found and did not find, in plain sentences made from its summary."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from eegcpgm.analysis.comparison import ALPHA
+from eegcpgm.analysis.comparison import ALPHA, Comparison
+from eegcpgm.analysis.summary import Summary
 
 SIMULATED = "These data are simulated; no person was recorded."
 
@@ -28,24 +28,24 @@ def measure_title(name: str) -> str:
     )
 
 
-def findings(summary: dict[str, Any]) -> list[str]:
+def findings(summary: Summary) -> list[str]:
     """Say what the numbers in a subject's summary support."""
-    conditions, comparisons = summary["conditions"], summary["comparisons"]
-    counts = listed([f"{entry['n_trials']} of “{name}”" for name, entry in conditions.items()])
-    sentences = [SIMULATED] if summary["dataset"] == "simulated" else []
+    conditions, comparisons = summary.conditions, summary.comparisons
+    counts = listed([f"{entry.n_trials} of “{name}”" for name, entry in conditions.items()])
+    sentences = [SIMULATED] if summary.notes.dataset == "simulated" else []
     sentences.append(
-        f"{len(summary['channels'])} electrodes were split into {summary['n_communities']} "
+        f"{len(summary.channels)} electrodes were split into {summary.n_communities} "
         f"communities in each trial: {counts}."
     )
-    for comparison in comparisons:
-        sentences.append(_difference(comparison, corrected=len(comparisons) > 1))
-    if len(comparisons) == 1 and comparisons[0]["measures"]:
+    for comparison, p_value in zip(comparisons, summary.adjusted(), strict=True):
+        sentences.append(_difference(comparison, p_value, corrected=len(comparisons) > 1))
+    if len(comparisons) == 1 and comparisons[0].measures:
         sentences.append(_measures(comparisons[0]))
     if not comparisons:
         sentences.append("Nothing was tested: that takes two conditions of two or more trials.")
 
     def span(group: str, key: str, form: str) -> str:
-        values = [entry[group][key] for entry in conditions.values() if entry[group]]
+        values = [found[key] for entry in conditions.values() if (found := getattr(entry, group))]
         ends = [format(end(values), form) for end in (min, max) if values]
         return " to ".join(dict.fromkeys(ends))
 
@@ -63,11 +63,11 @@ def findings(summary: dict[str, Any]) -> list[str]:
     return sentences
 
 
-def _difference(comparison: dict[str, Any], corrected: bool) -> str:
-    first, second = comparison["conditions"]
-    p_value, changed = comparison["p_adjusted"], comparison["changed_channels"]
+def _difference(comparison: Comparison, p_value: float, corrected: bool) -> str:
+    first, second = comparison.conditions
+    changed = comparison.changed_channels
     numbers = (
-        f"{'corrected ' * corrected}{p_text(p_value)}, effect {comparison['effect_size']:.3f} NMI"
+        f"{'corrected ' * corrected}{p_text(p_value)}, effect {comparison.effect_size:.3f} NMI"
     )
     named = listed(changed if len(changed) <= 8 else [*changed[:6], f"{len(changed) - 6} more"])
     if p_value < ALPHA:
@@ -80,14 +80,14 @@ def _difference(comparison: dict[str, Any], corrected: bool) -> str:
         )
         if changed:
             text += f" A separate test flags {named}; treat that as a lead only."
-    return " ".join([text, *comparison["messages"]])
+    return " ".join([text, *comparison.messages])
 
 
-def _measures(comparison: dict[str, Any]) -> str:
+def _measures(comparison: Comparison) -> str:
     sentences = []
-    for name, test in comparison["measures"].items():
+    for name, test in comparison.measures.items():
         direction = "higher" if test["difference"] > 0 else "lower"
-        verdict = f"is {direction} in “{comparison['conditions'][1]}”"
+        verdict = f"is {direction} in “{comparison.conditions[1]}”"
         if test["p_adjusted"] >= ALPHA:
             verdict = "shows no difference"
         before, after = (f"{mean:.{2 if name == 'symmetry' else 1}f}" for mean in test["means"])

@@ -1,47 +1,43 @@
 """The results of any multilayer graph: a table, a summary and a report."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from eegcpgm.detection.estimator import CPGMClustering
-from eegcpgm.io.graphs import Graph
-from eegcpgm.io.notes import Notes
-from eegcpgm.io.output import package_versions, result_folder, write_table
+from eegcpgm._notes import Notes
+from eegcpgm.analysis.estimator import CPGMClustering
+from eegcpgm.detection.methods import METHODS
+from eegcpgm.io.graphs.reader import Graph
+from eegcpgm.io.results import package_versions, result_folder, write_table
 from eegcpgm.report.page import Page
 from eegcpgm.viz.graph import MOST_CELLS, MOST_LAYERS, MOST_LINKS, plot_layers, plot_network
 
 _MOST_MEMBERS = 40
-_METHODS = {
-    "cpgm": "the Cartesian Product Graph Model as published",
-    "refined": "the refined product-graph method, which learns what each layer is worth",
-}
 
 
 def write_graph_report(
-    out: Path, graph: Graph, model: CPGMClustering, options: dict[str, Any], notes: Notes
+    out: Path, graph: Graph, model: CPGMClustering, options: dict[str, object], notes: Notes
 ) -> None:
     """Write the tables, summary.json, report.html and the figures into `out`.
 
     `graph` holds the symmetric layers that `model` was fitted to, and `options` how they were read.
     """
     layers = [
-        {"name": name, "n_links": int((matrix != 0).sum()) // 2, "weight": float(weight)}
+        (name, int((matrix != 0).sum()) // 2, float(weight))
         for name, matrix, weight in zip(
             graph.layer_names, graph.matrices, model.layer_weights_, strict=True
         )
     ]
-    scores = model.scores_ or {}
+    scores, parameters = model.scores_ or {}, model.get_params() | options
     summary = {
-        "parameters": model.get_params() | options,
+        "parameters": parameters,
         "versions": package_versions(),
         "inputs": notes.inputs,
         "n_nodes": len(graph.nodes),
         "n_unlinked": int(model.unlinked_.sum()),
         "n_communities": len(np.unique(model.labels_)),
         "community_sizes": np.bincount(model.labels_).tolist(),
-        "layers": layers,
+        "layers": [dict(zip(("name", "n_links", "weight"), row, strict=True)) for row in layers],
         "scores": {n: float(s) if np.isfinite(s) else None for n, s in scores.items()},
         "messages": notes.messages,
     }
@@ -53,21 +49,28 @@ def write_graph_report(
         rows = list(zip(*columns.values(), strict=True))
         write_table(folder / "communities.tsv", list(columns)[:2], (row[:2] for row in rows))
         write_table(folder / "nodes.tsv", list(columns), rows)
-        _write_page(folder, graph, model, summary)
+        _write_page(folder, graph, model, notes, parameters, layers)
 
 
-def _write_page(folder: Path, graph: Graph, model: CPGMClustering, summary: dict[str, Any]) -> None:
+def _write_page(
+    folder: Path,
+    graph: Graph,
+    model: CPGMClustering,
+    notes: Notes,
+    parameters: dict[str, object],
+    layers: list[tuple[str, int, float]],
+) -> None:
     labels, n_layers = model.labels_, len(graph.matrices)
     page = Page(folder, "Communities of a multilayer graph")
     chosen = f"chosen by the {model.criterion} criterion" if model.scores_ else "set by the user"
     page.bullets(
         [
-            f"Nodes: {len(labels):,}. Layers: {n_layers}. Communities: {summary['n_communities']}.",
-            f"They were found with {_METHODS[model.method]}; their number was {chosen}.",
+            f"Nodes: {len(labels):,}. Layers: {n_layers}. Communities: {len(set(labels))}.",
+            f"They were found with {METHODS[model.method].description}; their number was {chosen}.",
         ],
         "lead",
     )
-    page.bullets(summary["messages"], "caution")
+    page.bullets(notes.messages, "caution")
 
     page.heading("Communities")
     page.figure(
@@ -95,17 +98,17 @@ def _write_page(folder: Path, graph: Graph, model: CPGMClustering, summary: dict
     page.figure("layers", lambda: plot_layers(graph.matrices, labels, graph.layer_names), caption)
     page.table(
         ["Layer", "Links", "Weight in the result"],
-        ([row["name"], f"{row['n_links']:,}", f"{row['weight']:.3f}"] for row in summary["layers"]),
+        ([name, f"{n_links:,}", f"{weight:.3f}"] for name, n_links, weight in layers),
     )
 
     page.heading("Provenance")
-    page.table(["File", "SHA-256"], ([row["file"], row["sha256"]] for row in summary["inputs"]))
-    page.table(["Parameter", "Value"], summary["parameters"].items())
-    page.table(["Package", "Version"], summary["versions"].items())
+    page.table(["File", "SHA-256"], ([row["file"], row["sha256"]] for row in notes.inputs))
+    page.table(["Parameter", "Value"], parameters.items())
+    page.table(["Package", "Version"], package_versions().items())
     page.write()
 
 
-def _members(community: int, labels: np.ndarray, nodes: list[str]) -> list[Any]:
+def _members(community: int, labels: np.ndarray, nodes: list[str]) -> list[object]:
     index = np.flatnonzero(labels == community)
     more = ", … (see communities.tsv)" if len(index) > _MOST_MEMBERS else ""
     return [community, f"{len(index):,}", ", ".join(nodes[i] for i in index[:_MOST_MEMBERS]) + more]

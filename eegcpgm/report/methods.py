@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from eegcpgm.analysis.options import Options
+from eegcpgm.analysis.summary import Summary
+from eegcpgm.detection.methods import METHODS
 from eegcpgm.report.findings import listed
 
 _MEASURES = {
@@ -29,25 +32,25 @@ _CITATIONS = {
 }
 
 
-def citations(summary: dict[str, Any]) -> list[str]:
+def citations(summary: Summary) -> list[str]:
     """List what a paper that uses this result should cite."""
-    return _CITATIONS[None] + _CITATIONS.get(summary["dataset"] or "", [])
+    return _CITATIONS[None] + _CITATIONS.get(summary.notes.dataset or "", [])
 
 
-def methods(summary: dict[str, Any]) -> str:
+def methods(summary: Summary) -> str:
     """Describe, from a subject's summary, what was done to the data."""
-    versions = summary["versions"]
+    versions = summary.versions
     start = (
-        f"{'Simulated ' * (summary['dataset'] == 'simulated')}EEG was analysed with eegcpgm "
+        f"{'Simulated ' * (summary.notes.dataset == 'simulated')}EEG was analysed with eegcpgm "
         f"{versions['eegcpgm']} and MNE-Python {versions['mne']} (Gramfort et al., 2013)."
     )
-    parts = [start, *_preprocessing(summary["preprocessing"]), *_communities(summary["parameters"])]
-    if summary["comparisons"]:
-        tests = summary["comparisons"]
-        within = " within runs" * all(test["within_runs"] for test in tests)
+    parts = [start, *_preprocessing(summary.notes.preprocessing), *_communities(summary.options)]
+    if summary.comparisons:
+        tests = summary.comparisons
+        within = " within runs" * all(test.within_runs for test in tests)
         parts.append(
             "Conditions were compared by the mean NMI within conditions less that between them, "
-            f"against {tests[0]['n_permutations']} permutations of the trials{within}. Tests of "
+            f"against {tests[0].n_permutations} permutations of the trials{within}. Tests of "
             "single electrodes were corrected by the maximum statistic, and the others by Holm's "
             "method."
         )
@@ -75,29 +78,25 @@ def _preprocessing(done: dict[str, Any]) -> list[str]:
     return parts
 
 
-def _communities(used: dict[str, Any]) -> list[str]:
-    measures = listed([_MEASURES.get(name, name.upper()) for name in used["measures"]])
-    bands = listed([f"{low:g}-{high:g} Hz" for low, high in used["bands"]])
-    grid = (
-        f"{used['n_freqs']} frequencies"
-        if set(used["measures"]) <= set(_MEASURES)
-        else "frequencies"
-    )
-    count = f"{used['n_communities']} communities"
-    if used["n_communities"] == "auto":
-        count = f"communities, their number chosen by the {used['criterion']} criterion,"
-    if used["method"] == "cpgm":
-        kept = f"its strongest {100 * used['density']:g}% of links"
-        way, combined = "CPGM-CD", "spectral clustering of the trials' co-assignment"
-    else:
-        kept = f"the strongest {min(100, 250 * used['density']):g}% of each electrode's links"
-        way = "a block-model refinement of CPGM-CD"
+def _communities(used: Options) -> list[str]:
+    measures = listed([_MEASURES.get(name, name.upper()) for name in used.measures])
+    bands = listed([f"{low:g}-{high:g} Hz" for low, high in used.bands])
+    grid = f"{used.n_freqs} frequencies" if set(used.measures) <= set(_MEASURES) else "frequencies"
+    count = f"{used.n_communities} communities"
+    if used.n_communities == "auto":
+        count = f"communities, their number chosen by the {used.criterion} criterion,"
+    method = METHODS[used.method]
+    kept = f"its strongest {100 * used.density:g}% of links"
+    if method.thresholds_by_node:
+        kept = f"the strongest {min(100, 250 * used.density):g}% of each electrode's links"
+    combined = "spectral clustering of the trials' co-assignment"
+    if method.pools_trials:
         combined = "the same method on the trials' mean connectivity"
     return [
-        f"In each trial, we estimated {measures} by Welch's method ({used['window']:g} s Hann "
+        f"In each trial, we estimated {measures} by Welch's method ({used.window:g} s Hann "
         f"windows, half overlapping), averaged over {grid} in {bands}. Each layer was rescaled "
-        f"and kept {kept}, and {count} were found by {way} (Cattai et al., 2024), with a "
-        f"coupling of {used['coupling']:g} between layers.",
+        f"and kept {kept}, and {count} were found by {method.name} (Cattai et al., 2024), "
+        f"with a coupling of {used.coupling:g} between layers.",
         "A condition's representative trial had the largest sum of normalised mutual information "
         f"(NMI) to the others, and its consensus came from {combined}. Reliability was the mean "
         "NMI between random halves of the trials.",

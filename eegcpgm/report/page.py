@@ -52,7 +52,7 @@ class Page:
         if body := "".join(f"<li>{escape(item)}</li>" for item in items):
             self.parts.append(f'<ul class="{style}">{body}</ul>')
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Add a table, unless it is empty."""
         if body := "".join(_row("td", row) for row in rows):
             self.parts.append(f"<table>{_row('th', header)}{body}</table>")
@@ -85,5 +85,5 @@ class Page:
         (self.folder / "report.html").write_text(text, encoding="utf-8")
 
 
-def _row(tag: str, cells: Sequence[Any]) -> str:
+def _row(tag: str, cells: Sequence[object]) -> str:
     return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"

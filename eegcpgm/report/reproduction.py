@@ -3,11 +3,10 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from eegcpgm.io.output import package_versions, result_folder, write_table
+from eegcpgm.io.results import package_versions, result_folder, write_table
 from eegcpgm.report.page import Page
 from eegcpgm.reproduction import examples
 from eegcpgm.reproduction.experiments import Table
@@ -84,7 +83,7 @@ def write_reproduction(tables: Sequence[Table], out: Path, seed: int) -> None:
         page.write()
 
 
-def _cells(table: Table) -> Iterator[tuple[Any, ...]]:
+def _cells(table: Table) -> Iterator[tuple[str, int | None, float, float, float | None]]:
     """Yield the `_COLUMNS` of each cell."""
     mean, error, published = table.mean.round(4), table.error.round(4), table.published
     for row, column in np.ndindex(mean.shape):

@@ -5,16 +5,15 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from eegcpgm._checks import DataWarning, warn
 from eegcpgm.analysis import storage
-from eegcpgm.analysis.comparison import Comparison
 from eegcpgm.analysis.notebook import condition_table
 from eegcpgm.analysis.plots import can_draw
-from eegcpgm.analysis.result import Analysis
-from eegcpgm.io.output import check_writable, result_folder
-from eegcpgm.io.positions import unplaced_message
+from eegcpgm.analysis.subject import Analysis
+from eegcpgm.analysis.summary import Summary, summarize
+from eegcpgm.io.recordings.positions import unplaced_message
+from eegcpgm.io.results import check_writable
 from eegcpgm.report.findings import findings, measure_title
 from eegcpgm.report.methods import citations, methods
 from eegcpgm.report.page import Page
@@ -36,20 +35,18 @@ def write_report(analysis: Analysis, path: str | Path, *, n_permutations: int = 
     report : pathlib.Path
         The path of report.html.
     """
-    return write_subject(analysis, Path(path).expanduser(), n_permutations)
+    check_writable(out := Path(path).expanduser())
+    return write_subject(analysis, summarize(analysis, n_permutations), out)
 
 
 def write_subject(
     analysis: Analysis,
+    summary: Summary,
     out: Path,
-    n_permutations: int,
     opening: Callable[[Page], None] | None = None,
 ) -> Path:
     """Do the work of `write_report`; `opening` adds a section after the findings."""
-    check_writable(out)
-    comparisons = storage.compare_all(analysis, n_permutations)
-    summary = storage.summarize(analysis, comparisons)
-    positions = analysis._session.positions
+    positions = analysis.trials.positions
     unplaced, on_scalp = unplaced_message(analysis.ch_names, positions), can_draw(positions)
     cautions = list(analysis.messages)
     if unplaced and unplaced not in cautions:
@@ -58,11 +55,10 @@ def write_subject(
     if not on_scalp:
         cautions.append("Too few electrodes have a position, so there are no scalp figures.")
 
-    with result_folder(out, storage.KIND, summary) as folder, warnings.catch_warnings():
+    with storage.saving(analysis, summary, out) as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # each figure would repeat the one above
-        storage.write_files(analysis, folder)
         page = Page(
-            folder, "EEG communities" + " (simulated data)" * (summary["dataset"] == "simulated")
+            folder, "EEG communities" + " (simulated data)" * (summary.notes.dataset == "simulated")
         )
         page.bullets(findings(summary), "lead")
         page.bullets(cautions, "caution")
@@ -71,7 +67,7 @@ def write_subject(
         if on_scalp:
             _maps(page, analysis)
         _trust(page, analysis, on_scalp)
-        _tests(page, comparisons, summary, on_scalp)
+        _tests(page, summary, on_scalp)
         _graphs(page, analysis, on_scalp)
         _provenance(page, summary)
         page.heading("Methods and citations")
@@ -114,14 +110,13 @@ def _trust(page: Page, analysis: Analysis, on_scalp: bool) -> None:
         )
 
 
-def _tests(
-    page: Page, comparisons: list[Comparison], summary: dict[str, Any], on_scalp: bool
-) -> None:
-    for number, (comparison, saved) in enumerate(
-        zip(comparisons, summary["comparisons"], strict=True), 1
+def _tests(page: Page, summary: Summary, on_scalp: bool) -> None:
+    for number, (comparison, adjusted) in enumerate(
+        zip(summary.comparisons, summary.adjusted(), strict=True), 1
     ):
         first, second = comparison.conditions
         page.heading(f"“{first}” against “{second}”")
+        saved = {"p_value": comparison.p_value, "p_adjusted": adjusted}
         rows = [("NMI within less between conditions", "", "", comparison.effect_size, saved)]
         for name, test in comparison.measures.items():
             means = (f"{mean:.2f}" for mean in test["means"])
@@ -158,10 +153,12 @@ def _graphs(page: Page, analysis: Analysis, on_scalp: bool) -> None:
         )
 
 
-def _provenance(page: Page, summary: dict[str, Any]) -> None:
+def _provenance(page: Page, summary: Summary) -> None:
     page.heading("Data")
-    page.table(["File", "SHA-256"], [(file["file"], file["sha256"]) for file in summary["inputs"]])
-    channels, trials = summary["dropped"]["channels"], summary["dropped"]["trials"]
+    page.table(
+        ["File", "SHA-256"], [(file["file"], file["sha256"]) for file in summary.notes.inputs]
+    )
+    channels, trials = summary.notes.dropped_channels, summary.notes.dropped_trials
     page.paragraph(f"Left out: {len(channels)} channels and {len(trials)} trials.")
     reasons = dict.fromkeys(channels.values())
     page.table(

@@ -6,8 +6,13 @@ import numpy as np
 
 from eegcpgm.datasets.simulated_graphs import add_noise, simulate_layers
 from eegcpgm.detection.baselines.single_layer import louvain
-from eegcpgm.detection.communities import Settings, find_communities
-from eegcpgm.detection.product import path_laplacian, product_adjacency, product_laplacian
+from eegcpgm.detection.communities import find_communities
+from eegcpgm.detection.product import (
+    ProductGraph,
+    path_laplacian,
+    product_adjacency,
+    product_laplacian,
+)
 from eegcpgm.partitions import harmonize, nmi
 
 
@@ -40,7 +45,7 @@ def four_nodes(seed: int) -> tuple[Example, Eigenvectors]:
     predicted = np.kron(path_vectors, vectors)[:, order]
     observed = np.linalg.eigh(product_laplacian(layers))[1]
     observed *= np.where((observed * predicted).sum(axis=0) < 0, -1, 1)
-    found = harmonize(find_communities(layers, 2, Settings()).labels, planted)
+    found = harmonize(find_communities(ProductGraph(layers), 2).labels, planted)
     return (
         Example("Graph and communities found", graph, planted, found),
         Eigenvectors(product_adjacency(layers), vectors, path_vectors, predicted, observed),
@@ -55,7 +60,7 @@ def forty_five_nodes(seed: int) -> list[list[Example]]:
         sizes = np.bincount(np.arange(45) % count).tolist()
         layers, planted = simulate_layers(sizes, snr_db=40, same_graph=True, random_state=rng)
         for n_eigenvectors, row in rows.items():
-            found = find_communities(layers, count, Settings("cpgm", n_eigenvectors)).labels
+            found = find_communities(ProductGraph(layers), count, "cpgm", n_eigenvectors).labels
             choice = f"$N_{{CD}}$ = {n_eigenvectors}" if n_eigenvectors else "default $N_{CD}$"
             title = f"P = {count}, {choice}: NMI {nmi(planted, found):.2f}"
             row.append(Example(title, layers.mean(axis=0), planted, harmonize(found, planted)))

@@ -16,7 +16,8 @@ from eegcpgm.detection.baselines.single_layer import (
     multilayer_spectral,
 )
 from eegcpgm.detection.baselines.wavelets import N_SCALES, multilayer_wavelets
-from eegcpgm.detection.communities import Settings, find_communities
+from eegcpgm.detection.communities import find_communities
+from eegcpgm.detection.product import ProductGraph
 from eegcpgm.partitions import nmi
 from eegcpgm.reproduction.published import N_LAYERS, P_DIFFERENT, P_SAME, SIZES, Experiment
 
@@ -27,9 +28,13 @@ METHODS: dict[str, Callable[[np.ndarray, int, np.random.Generator], np.ndarray]]
     "ML-SGWT": multilayer_wavelets,
     "Exact Blind": exact_blind,
     "Exact Blind, limit": lambda layers, count, _: exact_blind(layers, count),
-    "CPGM-CD": lambda layers, count, _: find_communities(layers, count, Settings("cpgm")).labels,
+    "CPGM-CD": lambda layers, count, _: (
+        find_communities(ProductGraph(layers), count, "cpgm").labels
+    ),
     "Mean adjacency": lambda layers, count, _: mean_adjacency(layers, count),
-    "Refined": lambda layers, count, _: find_communities(layers, count, Settings("refined")).labels,
+    "Refined": lambda layers, count, _: (
+        find_communities(ProductGraph(layers), count, "refined").labels
+    ),
 }
 
 

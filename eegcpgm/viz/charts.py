@@ -1,17 +1,16 @@
 """Small charts of scores."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from eegcpgm.viz.style import canvas, colours, finish, plain
+from eegcpgm.viz.style import AxesLike, canvas, colours, finish, plain
 
 
 def plot_selection(
-    scores: Mapping[int, float], chosen: int, criterion: str, axes: Any, show: bool
+    scores: Mapping[int, float], chosen: int, criterion: str, axes: AxesLike, show: bool
 ) -> Figure:
     """Plot the score of each number of communities, and mark the chosen one."""
     figure, [[ax]] = canvas(axes, 1, 1, (4.8, 3.2))
@@ -25,7 +24,7 @@ def plot_selection(
 
 
 def plot_effects(
-    subjects: Sequence[str], effects: Sequence[float], title: str, axes: Any, show: bool
+    subjects: Sequence[str], effects: Sequence[float], title: str, axes: AxesLike, show: bool
 ) -> Figure:
     """Plot each subject's effect size, and their mean."""
     figure, [[ax]] = canvas(axes, 1, 1, (6.0, 1.6 + 0.2 * min(len(subjects), 40)))

@@ -1,7 +1,6 @@
 """Figures of any multilayer graph. Their cost grows with the links, never with nodes squared."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -9,7 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy import sparse
 
-from eegcpgm.viz.style import canvas, colours, finish, plain
+from eegcpgm._layers import Matrix
+from eegcpgm.viz.style import AxesLike, canvas, colours, finish, plain
 
 MOST_LINKS = 1500
 MOST_LAYERS = 6
@@ -19,11 +19,11 @@ _MOST_KEYS = 20
 
 
 def plot_network(
-    layers: Sequence[Any],
+    layers: Sequence[Matrix],
     labels: np.ndarray,
     nodes: Sequence[str],
     *,
-    axes: Any = None,
+    axes: AxesLike = None,
     show: bool = True,
 ) -> Figure:
     """Draw the nodes on a ring, by community, with the strongest links of all layers together.
@@ -90,11 +90,11 @@ def plot_network(
 
 
 def plot_layers(
-    layers: Sequence[Any],
+    layers: Sequence[Matrix],
     labels: np.ndarray,
     titles: Sequence[str],
     *,
-    axes: Any = None,
+    axes: AxesLike = None,
     show: bool = True,
 ) -> Figure:
     """Draw the first layers' matrices, sorted by community; many nodes are averaged in blocks.
@@ -152,7 +152,7 @@ def _ranks(labels: np.ndarray, shuffle: bool = False) -> np.ndarray:
     return np.argsort(np.lexsort([ties, labels]))
 
 
-def _strongest_links(layers: Sequence[Any], most: int) -> tuple[np.ndarray, ...]:
+def _strongest_links(layers: Sequence[Matrix], most: int) -> tuple[np.ndarray, ...]:
     """Sum the layers, each scaled to a peak of 1; give the ends and strengths of the top links."""
     halves = [sparse.triu(layer, 1, "csr") for layer in layers]
     total = sparse.coo_array(sum(half / (abs(half).max() or 1) for half in halves))

@@ -3,19 +3,20 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.axes import Axes
+from matplotlib.collections import Collection, LineCollection, PolyCollection
 from matplotlib.patches import Circle, Ellipse, Polygon
 from scipy.spatial import ConvexHull, KDTree, Voronoi
 
-from eegcpgm.io.geometry import flatten
-from eegcpgm.io.positions import is_placed
+from eegcpgm.io.recordings.geometry import flatten
+from eegcpgm.io.recordings.positions import is_placed
 from eegcpgm.viz.style import plain
 
 _LINE: dict[str, Any] = {"fill": False, "edgecolor": "0.15", "linewidth": 1.2}
 _RING = np.exp(2j * np.pi * np.arange(48) / 48).view(float).reshape(-1, 2)
 
 
-def draw_outline(ax: Any, title: str, facing: int = 0) -> None:
+def draw_outline(ax: Axes, title: str, facing: int = 0) -> None:
     """Draw a head of radius 1, from above or in profile facing left (-1) or right (1)."""
     if facing:
         nose = np.array([[0.995, -0.1], [1.14, -0.38], [0.9, -0.436]]) * [facing, 1]
@@ -53,18 +54,18 @@ class Scalp:
         rim = (hull[:, None] + steps * (np.roll(hull, -1, axis=0) - hull)[:, None]).reshape(-1, 2)
         self.rim = rim / np.maximum(1, np.hypot(*rim.T))[:, None]
 
-    def _add(self, ax: Any, collection: Any) -> None:
+    def _add(self, ax: Axes, collection: Collection) -> None:
         ax.add_collection(collection, autolim=False)
         collection.set_clip_path(Polygon(self.rim, transform=ax.transData))
 
-    def fill(self, ax: Any, colour: np.ndarray) -> None:
+    def fill(self, ax: Axes, colour: np.ndarray) -> None:
         """Paint each electrode's patch."""
         regions = self.voronoi.point_region[: len(self.points)]
         cells = [self.voronoi.vertices[self.voronoi.regions[index]] for index in regions]
         shown = colour[self.placed]
         self._add(ax, PolyCollection(cells, facecolors=shown, edgecolors=shown, linewidths=0.5))
 
-    def borders(self, ax: Any, labels: np.ndarray) -> None:
+    def borders(self, ax: Axes, labels: np.ndarray) -> None:
         """Draw a line wherever two communities meet."""
         pairs, shown = self.voronoi.ridge_points, labels[self.placed]
         inner = (pairs < len(shown)).all(axis=1)
@@ -72,14 +73,15 @@ class Scalp:
         ridges = self.voronoi.vertices[np.array(self.voronoi.ridge_vertices)[inner][differ]]
         self._add(ax, LineCollection(ridges, colors="white", linewidths=1.6, capstyle="round"))
 
-    def dots(self, ax: Any, ringed: np.ndarray | None, names: list[str] | None) -> None:
+    def dots(self, ax: Axes, ringed: np.ndarray | None, names: list[str] | None) -> None:
         """Mark the electrodes, by name if `names` is given, and ring some."""
         if names is None:
-            ax.scatter(*self.points.T, s=min(7, 40 * self.spacing), c="0.1", linewidths=0, zorder=4)
+            x, y = self.points.T
+            ax.scatter(x, y, s=min(7, 40 * self.spacing), c="0.1", linewidths=0, zorder=4)
         else:
-            for name, point in zip(np.array(names)[self.placed], self.points, strict=True):
+            for name, (x, y) in zip(np.array(names)[self.placed], self.points, strict=True):
                 size = min(7, 30 * self.spacing)
-                ax.text(*point, plain(name, 6), size=size, ha="center", va="center")
+                ax.text(x, y, plain(name, 6), size=size, ha="center", va="center")
         if ringed is not None:
-            marked = self.points[ringed[self.placed]]
-            ax.scatter(*marked.T, s=34, c="white", edgecolors="0.1", linewidths=1.1, zorder=2.5)
+            x, y = self.points[ringed[self.placed]].T
+            ax.scatter(x, y, s=34, c="white", edgecolors="0.1", linewidths=1.1, zorder=2.5)

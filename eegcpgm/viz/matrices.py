@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eegcpgm.viz.style import canvas, colours, finish, plain
+from eegcpgm.viz.style import AxesLike, canvas, colours, finish, plain
 
 
 def plot_layers(
@@ -15,7 +15,7 @@ def plot_layers(
     adjacency: np.ndarray,
     titles: Sequence[str],
     names: Sequence[str],
-    axes: Any,
+    axes: AxesLike,
     show: bool,
 ) -> Figure:
     """Draw each layer's matrix (M, N, N), then the product graph's adjacency (M N, M N)."""
@@ -41,7 +41,11 @@ def plot_layers(
 
 
 def plot_similarity(
-    nmi: np.ndarray, groups: Mapping[str, np.ndarray], marked: Sequence[int], axes: Any, show: bool
+    nmi: np.ndarray,
+    groups: Mapping[str, np.ndarray],
+    marked: Sequence[int],
+    axes: AxesLike,
+    show: bool,
 ) -> Figure:
     """Draw the trials' NMI, grouped by condition, and star the `marked` trials."""
     figure, [[ax]] = canvas(axes, 1, 1, (5.6, 5.0))
@@ -57,7 +61,7 @@ def plot_similarity(
     return finish(figure, show)
 
 
-def _blocks(ax: Any, sizes: Sequence[int], names: Sequence[str], colour: str) -> None:
+def _blocks(ax: Axes, sizes: Sequence[int], names: Sequence[str], colour: str) -> None:
     """Rule a matrix into named blocks."""
     ends = np.cumsum(sizes) - 0.5
     for end in ends[:-1]:

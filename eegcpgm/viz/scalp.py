@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
@@ -13,15 +14,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from eegcpgm.io.geometry import directions
-from eegcpgm.io.positions import is_placed
+from eegcpgm.io.recordings.geometry import directions
+from eegcpgm.io.recordings.positions import is_placed
 from eegcpgm.viz.head import Scalp, draw_outline
-from eegcpgm.viz.style import canvas, colours, finish
+from eegcpgm.viz.style import AxesLike, canvas, colours, finish
 
 _HEAD = (3.1, 3.7)
 
 
-def _side_by_side(axes: Any, n_panels: int, panel: tuple[float, float]) -> tuple[Figure, list[Any]]:
+def _side_by_side(
+    axes: AxesLike, n_panels: int, panel: tuple[float, float]
+) -> tuple[Figure, list[Axes]]:
     """Give one axes for each panel, in rows of at most four."""
     n_rows = 1 if axes is not None else math.ceil(n_panels / 4)
     figure, grid = canvas(axes, n_rows, math.ceil(n_panels / n_rows), panel)
@@ -30,7 +33,7 @@ def _side_by_side(axes: Any, n_panels: int, panel: tuple[float, float]) -> tuple
     return figure, list(grid.ravel()[:n_panels])
 
 
-def _legend(figure: Figure, handles: Sequence[Any], title: str) -> None:
+def _legend(figure: Figure, handles: Sequence[Artist], title: str) -> None:
     figure.legend(
         handles=handles,
         title=title,
@@ -54,7 +57,7 @@ def plot_partitions(
     positions: np.ndarray,
     panels: Sequence[tuple[str, np.ndarray, np.ndarray | None]],
     names: list[str] | None,
-    axes: Any,
+    axes: AxesLike,
     show: bool,
 ) -> Figure:
     """Draw topomaps with hard borders; a panel is (title, labels, electrodes to ring)."""
@@ -74,7 +77,7 @@ def plot_shares(
     positions: np.ndarray,
     panels: Sequence[tuple[str, np.ndarray, np.ndarray | None, np.ndarray | None]],
     label: str,
-    axes: Any,
+    axes: AxesLike,
     show: bool,
 ) -> Figure:
     """Draw values from 0 to 1; a panel is (title, values, labels to outline, nodes to ring)."""
@@ -95,7 +98,7 @@ def plot_shares(
 def plot_graphs(
     positions: np.ndarray,
     panels: Sequence[tuple[str, np.ndarray, np.ndarray]],
-    axes: Any,
+    axes: AxesLike,
     show: bool,
 ) -> Figure:
     """Draw nodes by community and links by their layers; a panel is (title, labels, layers)."""
@@ -110,7 +113,8 @@ def plot_graphs(
         links = LineCollection(scalp.points[ends], linewidths=widths[count], colors=greys[count])
         ax.add_collection(links)
         size, colour = min(90, 2600 * scalp.spacing**2), colours(labels[scalp.placed])
-        ax.scatter(*scalp.points.T, s=size, c=colour, edgecolors="0.15", linewidths=0.5, zorder=4)
+        x, y = scalp.points.T
+        ax.scatter(x, y, s=size, c=colour, edgecolors="0.15", linewidths=0.5, zorder=4)
         draw_outline(ax, title)
     if axes is None:
         lines = [
@@ -122,7 +126,7 @@ def plot_graphs(
 
 
 def plot_views(
-    positions: np.ndarray, panels: Sequence[tuple[str, np.ndarray]], axes: Any, show: bool
+    positions: np.ndarray, panels: Sequence[tuple[str, np.ndarray]], axes: AxesLike, show: bool
 ) -> Figure:
     """Draw the head from the left, above and the right; a row for each (title, labels)."""
     placed = is_placed(positions)

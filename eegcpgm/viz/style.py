@@ -1,13 +1,17 @@
 """What all figures share: colours, text, and where they are drawn."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+AxesLike: TypeAlias = Axes | Sequence[Axes] | np.ndarray | None
 
 # Okabe and Ito's seven hues, then five of Paul Tol's; both sets are made for colour-blind readers.
 _HUES = (
@@ -17,7 +21,7 @@ _HUES = (
 _offscreen = ContextVar("offscreen", default=False)
 
 
-def colours(labels: Any) -> np.ndarray:
+def colours(labels: ArrayLike) -> np.ndarray:
     """Give each community number its RGB colour. Past twelve, the hues return, paler."""
     rounds, hue = np.divmod(np.asarray(labels), len(_HUES))
     return 1 - (1 - np.array([to_rgb(code) for code in _HUES])[hue]) * 0.55 ** rounds[..., None]
@@ -40,7 +44,7 @@ def offscreen() -> Iterator[None]:
 
 
 def canvas(
-    axes: Any, n_rows: int, n_columns: int, panel: tuple[float, float]
+    axes: AxesLike, n_rows: int, n_columns: int, panel: tuple[float, float]
 ) -> tuple[Figure, np.ndarray]:
     """Give a figure and its (n_rows, n_columns) axes: the caller's, or new ones.
 

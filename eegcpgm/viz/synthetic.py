@@ -1,19 +1,19 @@
 """Figures of the experiments on simulated graphs."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from eegcpgm.reproduction.examples import Eigenvectors, Example
 from eegcpgm.reproduction.experiments import Table
-from eegcpgm.viz.style import canvas, colours, finish
+from eegcpgm.viz.style import AxesLike, canvas, colours, finish
 
 
 def plot_examples(
-    examples: Sequence[Sequence[Example]], *, axes: Any = None, show: bool = True
+    examples: Sequence[Sequence[Example]], *, axes: AxesLike = None, show: bool = True
 ) -> Figure:
     """Draw a grid of graphs: place shows the planted community, and colour the one found."""
     flat = all(example.planted.max() < 2 for row in examples for example in row)
@@ -25,7 +25,7 @@ def plot_examples(
 
 
 def plot_eigenvectors(
-    example: Example, vectors: Eigenvectors, *, axes: Any = None, show: bool = True
+    example: Example, vectors: Eigenvectors, *, axes: AxesLike = None, show: bool = True
 ) -> Figure:
     """Draw a small graph, its product graph, and their predicted and observed eigenvectors."""
     figure, grid = canvas(axes, 2, 3, (3.2, 3.0))
@@ -49,7 +49,7 @@ def plot_eigenvectors(
     return finish(figure, show)
 
 
-def plot_table(table: Table, *, axes: Any = None, show: bool = True) -> Figure:
+def plot_table(table: Table, *, axes: AxesLike = None, show: bool = True) -> Figure:
     """Set each method's NMI beside the published value, with a panel for each noise level."""
     columns = table.experiment.columns
     figure, grid = canvas(axes, 1, len(columns), (1.9, 4.2))
@@ -82,13 +82,14 @@ def _positions(planted: np.ndarray) -> np.ndarray:
     return np.column_stack([places.real, places.imag])
 
 
-def _draw_graph(panel: Any, example: Example) -> None:
+def _draw_graph(panel: Axes, example: Example) -> None:
     places = _positions(example.planted)
     links = np.argwhere(np.triu(example.graph, 1) > 0.5)
     width = min(2, 4 / np.sqrt(max(len(links), 1)))
     panel.add_collection(LineCollection(list(places[links]), color="0.6", linewidth=width))
     size = 2000 / len(places)
-    panel.scatter(*places.T, s=size, c=colours(example.found), edgecolors="white", zorder=3)
+    x, y = places.T
+    panel.scatter(x, y, s=size, c=colours(example.found), edgecolors="white", zorder=3)
     panel.set_title(example.title, fontsize="medium")
     panel.set_aspect("equal", adjustable="datalim")
     panel.margins(0.12)

@@ -69,7 +69,7 @@ def test_bad_arguments(arguments, message):
 
 def test_symmetry_and_distance_on_known_partitions():
     analysis = planted_analysis()
-    x, y, _ = analysis._session.positions.T
+    x, y, _ = analysis.trials.positions.T
     shuffled = np.random.default_rng(0).permuted(analysis.labels, axis=1)
     assert analysis.distance_explained["rest"]["r_squared"] > 0.5
     assert analysis.distance_explained["rest"]["consensus_nmi"] > 0.7

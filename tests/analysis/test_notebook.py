@@ -1,4 +1,4 @@
-from eegcpgm.connectivity.measures import Spectral
+from eegcpgm.analysis import steps
 from tests.factories import planted_analysis, planted_epochs
 
 
@@ -12,7 +12,7 @@ def test_the_summary_keeps_names_as_text():
 
 def test_each_control_of_the_explorer_changes_the_picture(monkeypatch):
     analysis = planted_analysis()
-    monkeypatch.delattr(Spectral, "compute")
+    monkeypatch.delattr(steps, "measure_pairs")
     top, bottom, image = analysis.explore().children
     pictures = {bytes(image.value)}
     for control, value in zip((*top.children, *bottom.children), ("task", 11, 0.1, 4), strict=True):

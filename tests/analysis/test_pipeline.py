@@ -5,9 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import normalized_mutual_info_score as nmi
 
 import eegcpgm
-from eegcpgm import DataWarning, analyze
-from eegcpgm.analysis import recipe, session
-from eegcpgm.connectivity.measures import Spectral
+from eegcpgm import DataWarning, _parallel, analyze
+from eegcpgm.analysis import steps, trials
 from tests.factories import (
     NAMES,
     PLANTED,
@@ -67,8 +66,8 @@ def test_channel_order_names_and_scale_change_nothing(method, density, real, req
 
 
 def test_the_number_of_jobs_changes_nothing(monkeypatch):
-    monkeypatch.setattr(recipe, "_WORTH_PROCESSES", 0)
-    monkeypatch.setattr(session, "_WORTH_THREADS", 0)
+    monkeypatch.setattr(_parallel, "_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(trials, "_WORTH_THREADS", 0)
     epochs = bare_epochs(np.random.default_rng(0).standard_normal((25, 30, 300)))
     assert_array_equal(analyze(epochs, n_jobs=2).labels, analyze(epochs).labels)
 
@@ -78,7 +77,7 @@ def test_recluster_equals_a_fresh_analysis_without_new_connectivity(monkeypatch)
         planted_analysis(),
         planted_analysis(n_communities=4, density=0.1, method="refined"),
     )
-    monkeypatch.delattr(Spectral, "compute")
+    monkeypatch.delattr(steps, "measure_pairs")
     again = first.recluster(4, 0.1, method="refined")
     assert_array_equal(again.labels, fresh.labels)
     assert again.parameters == fresh.parameters and first.n_communities == 3

@@ -99,7 +99,7 @@ def test_a_cohort_of_a_moabb_dataset(cli, monkeypatch):
     code, text = cli("cohort", "--dataset", "simulated", *flags, "--out", "out")
     assert code == 0, text
     analysis = read_analysis("out/subjects/sub-2")
-    assert analysis._session.trials[0].onset == 4  # its trials start 2 s after the marker
+    assert analysis.trials.origins[0].onset == 4  # its trials start 2 s after the marker
     assert sorted(np.bincount(analysis.consensus["feet"])) == [4, 6, 8]
     assert "no dataset 'other'" in cli("cohort", "--dataset", "other", "--out", "out")[1]
 

@@ -79,7 +79,7 @@ def test_the_group_result(serial):
 
 def test_positions_in_the_folder_win_over_the_template(serial):
     own, template = (
-        read_analysis(serial / "subjects" / f"sub-{n}")._session.positions for n in ("03", "01")
+        read_analysis(serial / "subjects" / f"sub-{n}").trials.positions for n in ("03", "01")
     )
     expected = planted_raw().set_montage("easycap-M1").get_montage().get_positions()["ch_pos"]
     assert np.allclose(own, list(expected.values()), atol=1e-4) and not np.allclose(

@@ -1,9 +1,9 @@
 import mne
 import pytest
 
+from eegcpgm._notes import Notes
 from eegcpgm.datasets import load_physionet
 from eegcpgm.datasets.physionet import subject_files
-from eegcpgm.io.notes import Notes
 from tests.io.factories import make_raw, write_raw
 
 PAGE = "/files/eegmmidb/1.0.0/S001/S001R04.edf"

@@ -10,7 +10,9 @@ from sklearn.base import clone
 
 from eegcpgm import CPGMClustering
 from eegcpgm.datasets.simulated_graphs import simulate_layers
-from eegcpgm.detection.communities import METHODS, Settings, find_communities
+from eegcpgm.detection.communities import find_communities
+from eegcpgm.detection.methods import METHODS
+from eegcpgm.detection.product import ProductGraph
 from eegcpgm.partitions import nmi
 
 LAYERS, TRUTH = simulate_layers([14, 12, 10], snr_db=20)
@@ -65,11 +67,13 @@ def test_any_small_graph_fills_every_community(method, data):
 def test_an_unlinked_node_is_flagged_and_follows_the_stated_rule(method):
     layers = LAYERS.copy()
     layers[:, -1] = layers[:, :, -1] = 0
-    alone = find_communities(layers, 3, Settings(method))
+    alone = find_communities(ProductGraph(layers), 3, method)
     assert_array_equal(np.flatnonzero(alone.unlinked), [35])
     assert alone.labels[-1] == 0
     similarity = 1.0 * np.equal.outer(TRUTH, TRUTH)
-    assert_array_equal(find_communities(layers, 3, Settings(method), similarity).labels, TRUTH)
+    assert_array_equal(
+        find_communities(ProductGraph(layers, 1, similarity), 3, method).labels, TRUTH
+    )
 
 
 def test_refined_gives_no_weight_to_noise_or_to_an_empty_layer():

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from eegcpgm import CPGMClustering, DataWarning
 from eegcpgm.datasets.simulated_graphs import simulate_layers
-from eegcpgm.detection.communities import METHODS
+from eegcpgm.detection.methods import METHODS
 from eegcpgm.detection.selection import CRITERIA, Selection
 
 LAYERS, TRUTH = simulate_layers([18, 16, 15, 14], 0.8, 0.15, snr_db=10)

@@ -13,7 +13,7 @@ from benchmarks.scenarios import large_sparse
 from eegcpgm import CPGMClustering, DataWarning
 from eegcpgm.datasets.simulated_graphs import simulate_layers
 from eegcpgm.detection import cpgm, eigen, product
-from eegcpgm.detection.communities import METHODS
+from eegcpgm.detection.methods import METHODS
 from eegcpgm.partitions import nmi
 
 both = pytest.mark.parametrize("method", METHODS)

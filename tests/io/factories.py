@@ -4,8 +4,8 @@ import mne
 import numpy as np
 from scipy.io import savemat
 
-from eegcpgm.io.geometry import flatten
-from eegcpgm.io.positions import is_placed, template_positions
+from eegcpgm.io.recordings.geometry import flatten
+from eegcpgm.io.recordings.positions import is_placed, template_positions
 
 NAMES = ["F3", "Fz", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4"]
 

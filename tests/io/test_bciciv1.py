@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 from eegcpgm import DataWarning, read_recording
-from eegcpgm.io.geometry import flatten
-from eegcpgm.io.notes import Notes, sha256
-from eegcpgm.io.positions import stored_positions, template_positions
+from eegcpgm._notes import Notes, sha256
+from eegcpgm.io.recordings.geometry import flatten
+from eegcpgm.io.recordings.positions import stored_positions, template_positions
 from tests.io.factories import (
     DIALECTS,
     NAMES,

@@ -6,10 +6,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from eegcpgm import DataWarning, read_recording
-from eegcpgm.io.channels import channel_kinds, clean_names, template_names
-from eegcpgm.io.geometry import fit_sphere, flatten, mirror_pairs, unflatten
-from eegcpgm.io.notes import Notes
-from eegcpgm.io.positions import find_positions, is_placed, stored_positions, template_positions
+from eegcpgm._notes import Notes
+from eegcpgm.io.recordings.channels import channel_kinds, clean_names, template_names
+from eegcpgm.io.recordings.geometry import fit_sphere, flatten, mirror_pairs, unflatten
+from eegcpgm.io.recordings.positions import (
+    find_positions,
+    is_placed,
+    stored_positions,
+    template_positions,
+)
 from tests.io.factories import NAMES, make_raw, write_raw
 
 

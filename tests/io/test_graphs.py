@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.io import savemat
 
 from eegcpgm import DataWarning
-from eegcpgm.io.graphs import read_graph
-from eegcpgm.io.notes import Notes
+from eegcpgm._notes import Notes
+from eegcpgm.io.graphs.reader import read_graph
 from tests.io.factories import DIALECTS
 
 NODES = ["Ann", "Zoë", "Bob Li", "Dee"]

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from eegcpgm import DataWarning, read_recording
-from eegcpgm.io.markers import (
+from eegcpgm.io.recordings.markers import (
     annotation_markers,
     is_bad,
     is_boundary,

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegcpgm.io.output import check_writable, is_intact, read_summary, result_folder, write_table
+from eegcpgm.io.results import check_writable, is_intact, read_summary, result_folder, write_table
 
 
 def write_result(out, text, names=("report.html", "figures/map.png")):

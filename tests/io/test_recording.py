@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from eegcpgm import DataWarning, _checks, read_recording
-from eegcpgm.io.notes import Notes
-from eegcpgm.io.positions import is_placed, stored_positions, template_positions
+from eegcpgm._notes import Notes
+from eegcpgm.io.recordings.positions import is_placed, stored_positions, template_positions
 from tests.io.factories import (
     NAMES,
     make_raw,

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import eegcpgm
-from eegcpgm.io.output import is_intact, read_summary
+from eegcpgm.io.results import is_intact, read_summary
 from tests.factories import PLANTED
 from tests.release import surface
 

@@ -1,4 +1,3 @@
-import json
 import re
 from html import escape
 
@@ -6,26 +5,22 @@ import pandas as pd
 import pytest
 
 from eegcpgm import DataWarning, read_analysis, write_report
-from eegcpgm.analysis.storage import compare_all, summarize
+from eegcpgm.analysis.summary import summarize
 from eegcpgm.report.findings import findings, p_text
 from eegcpgm.report.methods import methods
 from eegcpgm.report.page import Page
 from tests.factories import bare_epochs, planted_analysis, planted_epochs
 
 
-def summary_of(analysis):
-    return json.loads(json.dumps(summarize(analysis, compare_all(analysis))))
-
-
 def test_a_difference_is_reported_as_one():
-    text = " ".join(findings(summary_of(planted_analysis(planted_epochs(n_trials=10)))))
+    text = " ".join(findings(summarize(planted_analysis(planted_epochs(n_trials=10)))))
     assert "The communities differ between “rest” and “task” (p = 0.001" in text
     assert "changes at C3 and CP5" in text and "symmetry is lower in “task”" in text
 
 
 def test_a_null_result_is_reported_as_one():
     same = bare_epochs(planted_epochs(n_trials=12)["rest"].get_data(), "ab" * 6)
-    text = " ".join(findings(summary_of(planted_analysis(same))))
+    text = " ".join(findings(summarize(planted_analysis(same))))
     assert "No difference was found between “a” and “b”" in text and "differ between" not in text
 
 
@@ -34,7 +29,7 @@ def test_p_values_keep_their_side_of_the_threshold():
 
 
 def test_the_methods_follow_the_options():
-    text = methods(summary_of(planted_analysis(measures="coh", window=0.5, n_communities=4)))
+    text = methods(summarize(planted_analysis(measures="coh", window=0.5, n_communities=4)))
     for part in (
         "8-13 Hz",
         "estimated coherence by",

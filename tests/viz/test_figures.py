@@ -53,7 +53,7 @@ def test_the_topomap_shows_each_electrodes_community_and_blends_none(analysis):
     figure.canvas.draw()
     pixels = np.asarray(figure.canvas.buffer_rgba())[::-1, :, :3].astype(int)
     plt.close(figure)
-    x, y = axes.transData.transform(Scalp(analysis._session.positions).points).astype(int).T
+    x, y = axes.transData.transform(Scalp(analysis.trials.positions).points).astype(int).T
     labels = analysis.labels[analysis.representative["task"]]
     assert np.abs(pixels[y + 6, x] - 255 * colours(labels)).max() < 1
     coloured = pixels[np.ptp(pixels, axis=2) > 0]

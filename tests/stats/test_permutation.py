@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import stats as reference
 from sklearn.metrics import adjusted_rand_score
 
-from eegcpgm import pairwise_nmi, stats
+from eegcpgm import pairwise_nmi, partitions
+from eegcpgm.stats import permutation as stats
 
 
 def noisy(partition, n, rng, share=0.3):
@@ -95,18 +96,18 @@ def test_holm_lies_between_none_and_bonferroni(p_values):
 @given(st.integers(0, 999))
 def test_ari_matches_scikit_learn(seed):
     labels = np.random.default_rng(seed).integers(4, size=(2, 25))
-    assert stats.pairwise_ari(labels)[0, 1] == pytest.approx(adjusted_rand_score(*labels))
+    assert partitions.pairwise_ari(labels)[0, 1] == pytest.approx(adjusted_rand_score(*labels))
 
 
 def test_stability_counts_matched_communities():
     labels = np.array(
         [[0, 0, 0, 1, 1, 1], [1, 1, 1, 0, 0, 0], [0, 0, 1, 1, 1, 1], [1, 1, 0, 0, 0, 0]]
     )
-    assert stats.stability(labels, labels[0]).tolist() == [1, 1, 0.5, 1, 1, 1]
+    assert partitions.stability(labels, labels[0]).tolist() == [1, 1, 0.5, 1, 1, 1]
 
 
 def test_split_halves_share_no_item():
     halves = []
-    stats.split_half(lambda half: halves.append(set(half)) or np.arange(4), np.arange(7), 3, 0)
+    partitions.split_half(lambda half: halves.append(set(half)) or np.arange(4), np.arange(7), 3, 0)
     assert all(a ^ b == set(range(7)) for a, b in zip(halves[::2], halves[1::2], strict=True))
     assert len(halves) == 6

@@ -1,16 +1,19 @@
 """Communities of single trials, for online use and for decoding."""
 
 from collections.abc import Sequence
-from typing import Any
 
+import mne
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from eegcpgm._checks import check_count, check_option
 from eegcpgm._parallel import single_threaded_blas
-from eegcpgm.analysis.recipe import Recipe
-from eegcpgm.connectivity.measures import PAPER_MEASURES, as_trials
+from eegcpgm.analysis.options import Options
+from eegcpgm.analysis.steps import as_trials, build_graph, detect, measure
+from eegcpgm.connectivity.measures import PAPER_MEASURES
 from eegcpgm.detection.communities import Communities
 
 
@@ -65,36 +68,36 @@ class CommunityFeatures(TransformerMixin, BaseEstimator):
         self.n_eigenvectors = n_eigenvectors
         self.coupling = coupling
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
         return tags
 
-    def _prepare(self, X: Any) -> tuple[np.ndarray, float, Recipe]:
+    def _prepare(self, X: ArrayLike | mne.BaseEpochs) -> tuple[np.ndarray, float, Options]:
         check_option("kind", self.kind, ("subspace", "comembership"))
         check_count("n_communities", self.n_communities)
-        unused = {"criterion": "consensus", "max_communities": 10, "random_state": 0}
-        recipe = Recipe.from_parameters(vars(self) | unused | {"bands": [(self.fmin, self.fmax)]})
+        own = {k: v for k, v in self.get_params().items() if k in Options.__dataclass_fields__}
+        options = Options(**own, bands=[(self.fmin, self.fmax)])
         trials, sfreq = as_trials(X, self.sfreq)
-        recipe.spectral.check((1, *trials.shape[1:]), sfreq)
-        recipe.check(trials.shape[1])
-        return trials, sfreq, recipe
+        options.check_trials((1, *trials.shape[1:]), sfreq)
+        options.check_channels(trials.shape[1])
+        return trials, sfreq, options
 
-    def _detect(self, X: Any) -> list[Communities]:
+    def _detect(self, X: ArrayLike | mne.BaseEpochs) -> list[Communities]:
         check_is_fitted(self)
-        trials, sfreq, recipe = self._prepare(X)
+        trials, sfreq, options = self._prepare(X)
         if trials.shape[1] != self.n_channels_:
             raise ValueError(f"X has {trials.shape[1]} channels, but fit saw {self.n_channels_}.")
         with single_threaded_blas():
-            measure, count = recipe.spectral.compute, self.n_communities
-            return [recipe.detect(measure(trial, sfreq), count) for trial in trials]
+            graphs = (build_graph(measure(trial, sfreq, options), options) for trial in trials)
+            return [detect(graph, self.n_communities, options) for graph in graphs]
 
-    def fit(self, X: Any, y: Any = None) -> "CommunityFeatures":
+    def fit(self, X: ArrayLike | mne.BaseEpochs, y: ArrayLike | None = None) -> "CommunityFeatures":
         """Check the options against trials of shape (n_trials, n_channels, n_times), or Epochs."""
         self.n_channels_: int = self._prepare(X)[0].shape[1]
         return self
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: ArrayLike | mne.BaseEpochs) -> np.ndarray:
         """Compute the features, shape (n_trials, n_channels * (n_channels - 1) / 2)."""
         found = self._detect(X)
         upper = np.triu_indices(self.n_channels_, 1)
@@ -102,7 +105,7 @@ class CommunityFeatures(TransformerMixin, BaseEstimator):
             return np.array([np.equal.outer(t.labels, t.labels)[upper] for t in found], float)
         return np.array([_cosines(trial.embedding)[upper] for trial in found])
 
-    def labels(self, X: Any) -> np.ndarray:
+    def labels(self, X: ArrayLike | mne.BaseEpochs) -> np.ndarray:
         """Find each trial's communities, shape (n_trials, n_channels), as an online BCI would."""
         return np.array([trial.labels for trial in self._detect(X)])
 

@@ -13,8 +13,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from eegcpgm._notes import sha256
 from eegcpgm._version import __version__
-from eegcpgm.io.notes import sha256
+
+Json = dict[str, Any]
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
@@ -41,10 +43,10 @@ def package_versions() -> dict[str, str]:
     return {"eegcpgm": __version__} | {name: _installed_version(name) for name in names}
 
 
-def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Write a TSV file. Text that a spreadsheet would run as a formula gets an apostrophe."""
 
-    def inert(cell: Any) -> Any:
+    def inert(cell: object) -> object:
         if not isinstance(cell, str):
             return cell
         cell = cell.replace("\r", "\n")  # csv would leave it unquoted, to end the row
@@ -57,7 +59,7 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]
         writer.writerows(map(inert, row) for row in rows)
 
 
-def read_summary(out: Path) -> dict[str, Any]:
+def read_summary(out: Path) -> Json:
     """Read a finished result's summary, if this release knows its format."""
     path = out / SUMMARY
     if not path.is_file():
@@ -76,13 +78,13 @@ def read_summary(out: Path) -> dict[str, Any]:
     return summary
 
 
-def is_intact(out: Path, summary: dict[str, Any], name: str) -> bool:
+def is_intact(out: Path, summary: Json, name: str) -> bool:
     """Tell whether one of a result's files is as it was written."""
     return (out / name).is_file() and sha256(out / name) == summary.get("files", {}).get(name)
 
 
 @contextmanager
-def result_folder(out: Path, kind: str, summary: dict[str, Any]) -> Iterator[Path]:
+def result_folder(out: Path, kind: str, summary: Json) -> Iterator[Path]:
     """Yield a scratch folder to fill, then move its files into `out`, with the summary last.
 
     Files that an earlier result's summary lists are removed, unless that result is the same
@@ -113,7 +115,7 @@ def result_folder(out: Path, kind: str, summary: dict[str, Any]) -> Iterator[Pat
         shutil.rmtree(abandoned, ignore_errors=True)
 
 
-def _earlier_summary(out: Path) -> dict[str, Any]:
+def _earlier_summary(out: Path) -> Json:
     try:
         return read_summary(out)
     except (OSError, ValueError):

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from eegcpgm._checks import quoted
-from eegcpgm.io.channels import channel_kinds
+from eegcpgm.io.recordings.channels import channel_kinds
 from eegcpgm.io.text import MISSING, Row, column_key, read_numbers, read_rows
 
 _BOUNDARY = re.compile(r"edge([\W_].*)?|(bad[ _])?boundary|new segment.*|bad_acq_skip", re.I)

@@ -1,29 +1,25 @@
 """Read a multilayer graph from one file or several, with its nodes matched by name."""
 
 import gc
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-from scipy import sparse
-
-from eegcpgm._checks import MAX_LAYERS, MAX_NODES, check_limit, check_option, quoted
-from eegcpgm.io.edges import Layer, header_roles, read_edge_list, read_mpx
-from eegcpgm.io.matrices import is_matrix, read_arrays, read_matrix
-from eegcpgm.io.notes import Notes
+from eegcpgm._checks import MAX_LAYERS, check_limit, check_option, quoted
+from eegcpgm._layers import Layer, Matrix, aligned, symmetric
+from eegcpgm._notes import Notes
+from eegcpgm.io.graphs.edges import header_roles, read_edge_list, read_mpx
+from eegcpgm.io.graphs.matrices import is_matrix, read_arrays, read_matrix
 from eegcpgm.io.text import check_file, detect_delimiter, iterate_lines, split_cells, split_rows
 
 
 class Graph(NamedTuple):
-    """Layers over one list of nodes. `sources` says where each layer is from, for messages."""
+    """Symmetric layers over one list of nodes."""
 
     nodes: list[str]
-    matrices: list[Any]
+    matrices: list[Matrix]
     layer_names: list[str]
-    sources: list[str]
 
 
 def read_graph(
@@ -39,24 +35,22 @@ def read_graph(
     A triangular matrix is mirrored; any other is made symmetric only if `symmetrize` is set.
     """
     check_option("--layout", layout, ("auto", "matrix", "edges"))
-    layers, sources, long_names = [], [], []
+    layers, names, long_names = [], [], []
     for path in paths:
         with _collector_paused():
             found = _read_layers(path, notes, layout, encoding, symmetrize)
         for layer in found:
             source = f"{path}, layer {layer.name!r}," if len(found) > 1 else str(path)
-            check_limit(f"nodes in {path}", layer.matrix.shape[0], MAX_NODES)
+            layers.append(Layer(source, symmetric(layer.matrix, source, symmetrize), layer.nodes))
             if layer.matrix.diagonal().any():
                 notes.tell(f"{path.name}: links from a node to itself are ignored.")
-            layers.append(layer._replace(matrix=_mirrored(layer.matrix, source, symmetrize)))
-            sources.append(source)
+            names.append(layer.name)
             long_names.append(f"{path.name}: {layer.name}")
         notes.warn_of_lookalikes("layer", (layer.name for layer in found))
         check_limit("layers", len(layers), MAX_LAYERS)
         notes.add_inputs([path])
-    names = [layer.name for layer in layers]
-    nodes, matrices = _aligned(layers, sources, notes)
-    return Graph(nodes, matrices, names if len(set(names)) == len(names) else long_names, sources)
+    nodes, matrices = _matched(layers, notes)
+    return Graph(nodes, matrices, names if len(set(names)) == len(names) else long_names)
 
 
 @contextmanager
@@ -96,51 +90,24 @@ def _uncommented_header(line: str) -> str:
     return bare if len(header_roles(cells) or ()) == len(cells) else line
 
 
-def _mirrored(matrix: Any, source: str, symmetrize: bool) -> Any:
-    """Complete a triangular matrix, or average the two directions of each link if asked."""
-    if matrix.dtype.kind == "c":
-        raise ValueError(f"{source} holds complex numbers. Save their absolute values.")
-    matrix = matrix.astype(float)
-    triu = sparse.triu if sparse.issparse(matrix) else np.triu
-    upper, lower = triu(matrix, 1), triu(matrix.T, 1)
-    if not ((upper != 0).sum() and (lower != 0).sum()):
-        return upper + lower + (upper + lower).T
-    return (matrix + matrix.T) / 2 if symmetrize else matrix
-
-
-def _aligned(layers: list[Layer], sources: list[str], notes: Notes) -> tuple[list[str], list[Any]]:
-    """Put all layers on the union of their nodes; a layer has no link for a node it lacks."""
-    named = {source: layer.nodes for source, layer in zip(sources, layers, strict=True)}
-    unnamed = [source for source, names in named.items() if names is None]
-    if len(unnamed) == len(named):
-        numbers = range(layers[0].matrix.shape[0])
-        return list(map(str, numbers)), [layer.matrix for layer in layers]
-    if unnamed:
+def _matched(layers: list[Layer], notes: Notes) -> tuple[list[str], list[Matrix]]:
+    """Match the layers' nodes by name, and say which are missing from some."""
+    unnamed = [layer.name for layer in layers if layer.nodes is None]
+    if 0 < len(unnamed) < len(layers):
         raise ValueError(
             f"{unnamed[0]} does not name its nodes, but other layers do, so they cannot be "
             "matched. Name the nodes in every file, or in none."
         )
-    counts = Counter(name for layer in layers for name in layer.nodes or ())
-    nodes = list(counts)
-    place = {name: index for index, name in enumerate(nodes)}
-    matrices = []
-    for (_, matrix, names), source in zip(layers, sources, strict=True):
-        index = np.array([place[name] for name in names or ()])
-        if twice := [nodes[i] for i in np.flatnonzero(np.bincount(index) > 1)]:
-            raise ValueError(f"{source} has two nodes named {quoted(twice)}. Rename one.")
-        if len(layers) > 1 and all(counts[nodes[i]] == 1 for i in index):
+    matrices, counts = aligned(layers)
+    for source, _, names in layers:
+        if names and len(layers) > 1 and all(counts[name] == 1 for name in names):
             raise ValueError(
                 f"{source} shares no node with the other layers. Name each node alike in all."
             )
-        if names != nodes:
-            links = sparse.coo_array(matrix)
-            pairs = (index[links.row], index[links.col])
-            matrix = sparse.csr_array((links.data, pairs), (len(nodes),) * 2)
-        matrices.append(matrix)
-    if partial := [name for name in nodes if counts[name] < len(layers)]:
+    if partial := [name for name, count in counts.items() if count < len(layers)]:
         notes.tell(
             f"{len(partial):,} nodes are missing from some files, and have no link in those "
             f"layers: {quoted(partial)}."
         )
-    notes.warn_of_lookalikes("node", nodes)
-    return nodes, matrices
+    notes.warn_of_lookalikes("node", map(str, counts))
+    return list(map(str, counts or range(matrices[0].shape[0]))), matrices

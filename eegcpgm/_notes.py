@@ -64,12 +64,12 @@ class Notes:
         for message in other.messages:
             self.tell(message)
 
-    def attach(self, info: Any) -> None:
+    def attach(self, info: dict[str, object]) -> None:
         """Store the notes in an `mne.Info` of our own making."""
         info["temp"] = {"eegcpgm": vars(self)}
 
     @classmethod
-    def of(cls, info: Any) -> "Notes":
+    def of(cls, info: dict[str, object]) -> "Notes":
         """Copy the notes out of an `mne.Info`; they are empty if it has none."""
         temp = info.get("temp")
         return cls(**copy.deepcopy(temp.get("eegcpgm", {}))) if isinstance(temp, dict) else cls()

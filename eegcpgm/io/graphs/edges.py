@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from eegcpgm._checks import MAX_LAYERS, MAX_NODES, check_limit, quoted
-from eegcpgm.io.notes import Notes
+from eegcpgm._layers import Layer
+from eegcpgm._notes import Notes
 from eegcpgm.io.text import (
     Row,
     column_key,
@@ -27,14 +28,6 @@ _ROLES = {
     "layer": ("layer", "layerid", "layername", "relation"),
 }
 _ASK_HEADER = "Start the file with a header that names its columns: source, target, weight, layer."
-
-
-class Layer(NamedTuple):
-    """One layer as a file gave it."""
-
-    name: str
-    matrix: Any
-    nodes: list[str] | None
 
 
 class Edge(NamedTuple):

@@ -1,46 +1,20 @@
-"""Stability and permutation tests for partitions. Nothing here knows of EEG or MNE."""
+"""Permutation tests between two groups of items."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from eegcpgm.partitions import consensus, harmonize, nmi, one_hot
+from eegcpgm.partitions import consensus, harmonize, one_hot
 
 _BATCH = 250
 
 
-class Outcome(NamedTuple):
+class TestResult(NamedTuple):
     """A test's statistic less its mean under the null hypothesis, and its p-value."""
 
     excess: np.ndarray
     p_value: np.ndarray
-
-
-def stability(labels: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Give the share of partitions that put each node in its community of `reference`."""
-    return np.mean([harmonize(row, reference) == reference for row in labels], axis=0)
-
-
-def pairwise_ari(labels: np.ndarray) -> np.ndarray:
-    """Compute the adjusted Rand index of every two partitions; a trivial one scores 0.
-
-    Unlike NMI, it does not rise by chance with the number of communities.
-    """
-    first, second = np.triu_indices(labels.shape[1], 1)
-    together = (labels[:, first] == labels[:, second]).astype(float)
-    own = together.sum(axis=1)
-    chance = np.outer(own, own) / len(first)
-    return (together @ together.T - chance) / np.maximum((own + own[:, None]) / 2 - chance, 1e-12)
-
-
-def split_half(
-    summarize: Callable[[np.ndarray], np.ndarray], items: np.ndarray, n_splits: int, seed: int
-) -> float:
-    """Average, over random halvings of `items`, the NMI of the two halves' summaries."""
-    rng = np.random.default_rng(seed)
-    halvings = [np.array_split(rng.permutation(items), 2) for _ in range(n_splits)]
-    return float(np.mean([nmi(summarize(a), summarize(b)) for a, b in halvings]))
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:
@@ -81,7 +55,7 @@ class PermutationTests:
         for start in range(0, len(self.groups), _BATCH):
             yield self.groups[start : start + _BATCH].astype(dtype)
 
-    def similarity(self, matrix: np.ndarray) -> Outcome:
+    def similarity(self, matrix: np.ndarray) -> TestResult:
         """Test whether items are more alike within the groups than between them.
 
         The statistic is the mean of the two within-group means less the between-group mean,
@@ -96,16 +70,16 @@ class PermutationTests:
             first = totals.sum() - second - 2 * between
             parts.append((first / (a * (a - 1)) + second / (b * (b - 1))) / 2 - between / (a * b))
         null = np.concatenate(parts)
-        return Outcome(null[0] - null.mean(), _share_at_least(null, null[0]))
+        return TestResult(null[0] - null.mean(), _share_at_least(null, null[0]))
 
-    def means(self, values: np.ndarray) -> Outcome:
+    def means(self, values: np.ndarray) -> TestResult:
         """Test, two-sided, the second group's mean less the first's; values (n_items, k)."""
         sums = np.concatenate([groups @ values for groups in self._batches()])
         null = sums / self.n_second - (values.sum(axis=0) - sums) / self.n_first
         null -= null.mean(axis=0)
-        return Outcome(null[0], _share_at_least(np.abs(null), np.abs(null[0])))
+        return TestResult(null[0], _share_at_least(np.abs(null), np.abs(null[0])))
 
-    def memberships(self, labels: np.ndarray) -> Outcome:
+    def memberships(self, labels: np.ndarray) -> TestResult:
         """Test which nodes change community, given partitions (n_items, n_nodes).
 
         All partitions are matched to their pooled consensus, which ignores the groups. Each
@@ -127,7 +101,7 @@ class PermutationTests:
         )
         shift = np.abs(counts[0] - expected) * (1 / self.n_first + 1 / self.n_second)
         distance = np.minimum(shift.reshape(size, -1).sum(axis=0) / 2, 1)
-        return Outcome(distance, _share_at_least(chi2.max(axis=1, keepdims=True), chi2[0]))
+        return TestResult(distance, _share_at_least(chi2.max(axis=1, keepdims=True), chi2[0]))
 
 
 def sign_flip_test(values: np.ndarray, seed: int, two_sided: bool = False) -> float:

@@ -4,15 +4,19 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from eegcpgm.cli import options as common
 
+if TYPE_CHECKING:
+    from eegcpgm.analysis.options import Options
+    from eegcpgm.preprocessing.epochs import Cutting
+
 
 @dataclass(frozen=True)
-class AnalysisOptions:
+class Flags:
     """Each field is a flag."""
 
     conditions: Annotated[
@@ -72,11 +76,15 @@ class AnalysisOptions:
     def _bands(self) -> list[tuple[float, float]]:
         return [self.band] if self.bands is None else common.parse_bands(self.bands)
 
-    def for_make_epochs(self) -> dict[str, Any]:
+    def for_make_epochs(self) -> "Cutting":
         """Give the keyword arguments of `make_epochs`."""
         lows, highs = zip(*self._bands(), strict=True)
-        same = ("tmin", "tmax", "montage", "reference", "fixed_length")
-        return {name: getattr(self, name) for name in same} | {
+        return {
+            "tmin": self.tmin,
+            "tmax": self.tmax,
+            "montage": self.montage,
+            "reference": self.reference,
+            "fixed_length": self.fixed_length,
             "conditions": common.parse_conditions(self.conditions, self.fixed_length is not None),
             "fmin": min(lows),
             "fmax": max(highs),
@@ -85,33 +93,32 @@ class AnalysisOptions:
             "reject": self.reject and self.reject / (1 if self.reject < 0.1 else 1e6),
         }
 
-    def for_analyze(self) -> dict[str, Any]:
-        """Give the keyword arguments of `analyze`, once they are known to be valid."""
-        from eegcpgm.analysis.recipe import Recipe
+    def for_analyze(self) -> "Options":
+        """Check the options of `analyze`."""
+        from eegcpgm._checks import as_seed
+        from eegcpgm.analysis.options import Options
 
-        return Recipe.from_parameters(
-            vars(self)
-            | {
-                "n_communities": common.parse_count(self.n_communities),
-                "measures": common.parse_list(self.measures),
-                "bands": self._bands(),
-                "random_state": self.seed,
-            }
-        ).parameters()
+        same = {k: v for k, v in vars(self).items() if k in Options.__dataclass_fields__}
+        parsed: dict[str, Any] = {
+            "n_communities": common.parse_count(self.n_communities),
+            "measures": common.parse_list(self.measures),
+            "bands": self._bands(),
+        }
+        return Options(**same | parsed, random_state=as_seed(self.seed))
 
 
-def with_analysis_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the shared flags, which reach it as its argument `options`."""
+def with_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the shared flags, which reach it as its argument `flags`."""
     own = dict(inspect.signature(command).parameters)
-    del own["options"]
-    shared = inspect.signature(AnalysisOptions).parameters
+    del own["flags"]
+    shared = inspect.signature(Flags).parameters
 
     @wraps(command)
-    def with_flags(**given: Any) -> None:
-        options = AnalysisOptions(**{name: given.pop(name) for name in shared})
-        command(options=options, **given)
+    def gathered(**given: Any) -> None:
+        flags = Flags(**{name: given.pop(name) for name in shared})
+        command(flags=flags, **given)
 
     flags = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in (own | shared).values()]
-    vars(with_flags)["__signature__"] = inspect.Signature(flags)
-    with_flags.__annotations__ = {flag.name: flag.annotation for flag in flags}
-    return with_flags
+    vars(gathered)["__signature__"] = inspect.Signature(flags)
+    gathered.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    return gathered

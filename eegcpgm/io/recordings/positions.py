@@ -4,15 +4,17 @@ import warnings
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import mne
 import numpy as np
 from scipy.spatial import KDTree
 
 from eegcpgm._checks import quoted
-from eegcpgm.io.channels import TEMPLATE, clean_names, template_names
+from eegcpgm.io.recordings.channels import TEMPLATE, clean_names, template_names
 from eegcpgm.io.text import check_file, reading
+
+Montage: TypeAlias = str | Path | mne.channels.DigMontage | None
 
 _NOWHERE = np.full(3, np.nan)
 
@@ -36,7 +38,9 @@ def template_positions(names: Sequence[str]) -> np.ndarray:
     return np.array([template.get(name or "", _NOWHERE) for name in template_names(names)])
 
 
-def _montage_positions(names: Sequence[str], montage: Any) -> np.ndarray:
+def _montage_positions(
+    names: Sequence[str], montage: str | Path | mne.channels.DigMontage
+) -> np.ndarray:
     if isinstance(montage, mne.channels.DigMontage):
         places = _in_head_frame(montage)
     elif Path(montage).suffix or Path(montage).is_file():
@@ -88,7 +92,7 @@ def _without_clashes(positions: np.ndarray) -> np.ndarray:
     return positions
 
 
-def find_positions(info: mne.Info, montage: Any = None) -> np.ndarray:
+def find_positions(info: mne.Info, montage: Montage = None) -> np.ndarray:
     """Place channels by the user's montage, else by the file, else by the template.
 
     Sources are never mixed, since their coordinate frames need not agree.

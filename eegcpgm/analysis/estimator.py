@@ -1,16 +1,21 @@
 """The scikit-learn face of both methods."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
+from matplotlib.figure import Figure
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
-from eegcpgm._checks import as_seed
+from eegcpgm._checks import Seed, as_seed
 from eegcpgm._parallel import single_threaded_blas
-from eegcpgm.detection.communities import Settings, check_n_communities, find_communities
+from eegcpgm.detection.communities import check_n_communities, find_communities
 from eegcpgm.detection.inputs import as_layers
+from eegcpgm.detection.methods import check_method
+from eegcpgm.detection.product import ProductGraph
 from eegcpgm.detection.selection import Selection, candidate_counts, score_counts
+from eegcpgm.viz.charts import plot_selection
+from eegcpgm.viz.style import AxesLike
 
 
 class CPGMClustering(ClusterMixin, BaseEstimator):
@@ -61,7 +66,7 @@ class CPGMClustering(ClusterMixin, BaseEstimator):
         self,
         n_communities: int | str = 5,
         method: str = "cpgm",
-        random_state: Any = 0,
+        random_state: Seed = 0,
         *,
         n_eigenvectors: int | None = None,
         coupling: float = 1.0,
@@ -76,7 +81,7 @@ class CPGMClustering(ClusterMixin, BaseEstimator):
         self.criterion = criterion
         self.max_communities = max_communities
 
-    def fit(self, X: Any, y: None = None) -> "CPGMClustering":
+    def fit(self, X: object, y: None = None) -> "CPGMClustering":
         """Find the communities. Warns with ``ConvergenceWarning`` if the eigensolver fails.
 
         Parameters
@@ -89,21 +94,24 @@ class CPGMClustering(ClusterMixin, BaseEstimator):
             Ignored.
         """
         seed = as_seed(self.random_state)
-        settings = Settings(self.method, self.n_eigenvectors, self.coupling, seed)
+        check_method(self.method, self.n_eigenvectors, self.coupling)
+        detect = partial(
+            find_communities, method=self.method, n_eigenvectors=self.n_eigenvectors, seed=seed
+        )
         layers, self.node_names_ = as_layers(X)
-        n_nodes = layers[0].shape[0]
+        graph, n_nodes = ProductGraph(layers, self.coupling), layers[0].shape[0]
         check_n_communities(self.n_communities, n_nodes)
         with single_threaded_blas():
             if self.n_communities == "auto":
                 counts = candidate_counts(n_nodes, self.criterion, self.max_communities)
-                scores = score_counts(layers, counts, self.criterion, settings)
+                scores = score_counts(graph, counts, self.criterion, detect, seed)
                 selection = Selection(self.criterion, counts, scores)
                 selection.warn_at_edge()
                 self.scores_: dict[int, float] | None = dict(zip(counts, scores, strict=True))
                 self.n_communities_ = selection.best
             else:
                 self.scores_, self.n_communities_ = None, int(self.n_communities)
-            found = find_communities(layers, self.n_communities_, settings)
+            found = detect(graph, self.n_communities_)
         self.labels_: np.ndarray = found.labels
         self.embedding_ = found.embedding
         self.unlinked_ = found.unlinked
@@ -111,10 +119,8 @@ class CPGMClustering(ClusterMixin, BaseEstimator):
         self.confidence_ = found.confidence
         return self
 
-    def plot_selection(self, *, axes: Any = None, show: bool = True) -> Any:
+    def plot_selection(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
         """Plot the score of each number of communities that "auto" tried; returns the figure."""
-        from eegcpgm.viz.charts import plot_selection
-
         check_is_fitted(self)
         if self.scores_ is None:
             raise ValueError("There is no choice to plot; fit with n_communities='auto'.")

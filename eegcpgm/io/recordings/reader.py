@@ -3,17 +3,19 @@
 import re
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import mne
 
 from eegcpgm._checks import MAX_CHANNELS, MAX_TRIALS, check_limit, check_memory
-from eegcpgm.io.bciciv1 import is_bciciv1, read_bciciv1
-from eegcpgm.io.channels import channel_kinds, clean_names
-from eegcpgm.io.markers import is_bad, is_boundary, read_events, read_unused_channels
-from eegcpgm.io.notes import Notes
-from eegcpgm.io.positions import find_positions, set_positions, unplaced_message
+from eegcpgm._notes import Notes
+from eegcpgm.io.recordings.bciciv1 import is_bciciv1, read_bciciv1
+from eegcpgm.io.recordings.channels import channel_kinds, clean_names
+from eegcpgm.io.recordings.markers import is_bad, is_boundary, read_events, read_unused_channels
+from eegcpgm.io.recordings.positions import Montage, find_positions, set_positions, unplaced_message
 from eegcpgm.io.text import check_file, reading
+
+Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 
 _CUT_SHORT = re.compile(r"Invalid tag with only|file is truncated", re.I)
 _HARMLESS = re.compile(
@@ -25,11 +27,11 @@ _HARMLESS = re.compile(
 def read_recording(
     path: str | Path,
     *,
-    montage: Any = None,
+    montage: Montage = None,
     events: str | Path | None = None,
     rest: str = "second",
     true_labels: str | Path | None = None,
-) -> Any:
+) -> Recording:
     """Read a recording of dataset 1's layout, or of any format that MNE reads.
 
     Known electrodes get their standard spelling and a position, and channels whose names say
@@ -77,7 +79,7 @@ def read_recording(
     return _standardize(recording, notes, montage)
 
 
-def _standardize(recording: Any, notes: Notes, montage: Any) -> Any:
+def _standardize(recording: Recording, notes: Notes, montage: Montage) -> Recording:
     """Rename, retype and place the channels of a recording of our own, in place."""
     info = recording.info
     kinds = dict(zip(info.ch_names, channel_kinds(info), strict=True))
@@ -104,14 +106,14 @@ def _standardize(recording: Any, notes: Notes, montage: Any) -> Any:
     return recording
 
 
-def _companion_files(path: Path, recording: Any) -> list[Path]:
+def _companion_files(path: Path, recording: Recording) -> list[Path]:
     """List the files that a recording was read from."""
     parts = [Path(name) for name in getattr(recording, "filenames", ()) if name]
     beside = {".vhdr": ".vmrk", ".set": ".fdt"}.get(path.suffix.lower(), path.suffix)
     return [file.absolute() for file in (path, *parts, path.with_suffix(beside)) if file.is_file()]
 
 
-def _read_with_mne(path: Path, notes: Notes) -> Any:
+def _read_with_mne(path: Path, notes: Notes) -> Recording:
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
         with reading(path):
@@ -134,7 +136,7 @@ def _read_with_mne(path: Path, notes: Notes) -> Any:
     return recording
 
 
-def _open(path: Path) -> Any:
+def _open(path: Path) -> Recording:
     name = path.name.lower()
     if name.endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
         return mne.read_epochs(path, preload=False)
@@ -146,7 +148,7 @@ def _open(path: Path) -> Any:
         raise
 
 
-def _check_complete(path: Path, recording: Any) -> None:
+def _check_complete(path: Path, recording: Recording) -> None:
     """Refuse the cut-off files that MNE would read as shorter recordings."""
     suffix, whole = path.suffix.lower(), True
     if suffix in (".edf", ".bdf"):
@@ -172,7 +174,7 @@ def _sidecar(path: Path, kind: str) -> Path | None:
     return table if table.is_file() else None
 
 
-def _mark_unused(recording: Any, unused: dict[str, str]) -> None:
+def _mark_unused(recording: Recording, unused: dict[str, str]) -> None:
     unused = {name: why for name, why in unused.items() if name in recording.ch_names}
     bad = [name for name, why in unused.items() if why == "bad"]
     recording.info["bads"] = list(dict.fromkeys([*recording.info["bads"], *bad]))
@@ -180,7 +182,7 @@ def _mark_unused(recording: Any, unused: dict[str, str]) -> None:
     recording.set_channel_types(kinds, on_unit_change="ignore", verbose="error")
 
 
-def _replace_markers(raw: Any, table: Path, notes: Notes) -> None:
+def _replace_markers(raw: Recording, table: Path, notes: Notes) -> None:
     """Take the markers from a table, keeping the recording's own bad spans and boundaries."""
     if not isinstance(raw, mne.io.BaseRaw):
         raise ValueError(f"{table} cannot mark a recording that is already cut into epochs.")

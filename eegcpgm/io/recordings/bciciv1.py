@@ -8,11 +8,11 @@ import mne
 import numpy as np
 
 from eegcpgm._checks import MAX_CHANNELS, check_limit, check_memory, check_option, quoted
-from eegcpgm.io.bciciv1_text import read_text_form, text_files
-from eegcpgm.io.geometry import flatten, unflatten
+from eegcpgm._notes import Notes
 from eegcpgm.io.matlab import read_mat
-from eegcpgm.io.notes import Notes
-from eegcpgm.io.positions import is_placed, set_positions, template_positions
+from eegcpgm.io.recordings.bciciv1_text import read_text_form, text_files
+from eegcpgm.io.recordings.geometry import flatten, unflatten
+from eegcpgm.io.recordings.positions import is_placed, set_positions, template_positions
 
 TRIAL_SECONDS = 4.0
 _ARTIFICIAL = "cde"
@@ -71,7 +71,7 @@ def read_bciciv1(path: Path, rest: str, true_labels: Path | None) -> mne.io.RawA
     return raw
 
 
-def _strings(value: Any) -> list[str]:
+def _strings(value: object) -> list[str]:
     return [str(item).strip() for item in np.ravel(np.array(value, dtype=object))]
 
 
@@ -82,7 +82,7 @@ def _numbers(struct: dict[str, Any], key: str, path: Path) -> np.ndarray:
         raise ValueError(f"{path}: {key} must hold numbers; found {struct[key]!r:.40}.") from error
 
 
-def _volts(cnt: Any, n_channels: int, path: Path) -> np.ndarray:
+def _volts(cnt: object, n_channels: int, path: Path) -> np.ndarray:
     """Convert cnt, whichever way round it was saved, to (n_channels, n_times) volts."""
     cnt = np.asarray(cnt)
     if cnt.ndim != 2 or n_channels not in cnt.shape or cnt.dtype.kind not in "iuf":

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from eegcpgm._checks import MAX_LAYERS, MAX_UNZIPPED_BYTES, check_limit, check_memory, quoted
-from eegcpgm.io.edges import Layer, header_roles
+from eegcpgm._layers import Layer, Matrix
+from eegcpgm._notes import Notes
+from eegcpgm.io.graphs.edges import header_roles
 from eegcpgm.io.matlab import read_mat
-from eegcpgm.io.notes import Notes
 from eegcpgm.io.text import MISSING, Row, read_numbers, reading, to_number
 
 
@@ -42,7 +43,7 @@ def _read_numpy(path: Path) -> dict[str, Any]:
 
 def _from_variables(variables: dict[str, Any], path: Path, notes: Notes) -> list[Layer]:
     """Take every square matrix, stack or cell array of them; a list of text names the nodes."""
-    matrices: dict[str, Any] = {}
+    matrices: dict[str, Matrix] = {}
     texts, unused = {}, []
     for name, value in variables.items():
         if isinstance(value, np.ndarray) and value.ndim == 3:

@@ -1,0 +1,1 @@
+"""From a file to a Raw, with its channels named, typed and placed."""

@@ -1,0 +1,1 @@
+"""Nulls, permutation tests and group models. Nothing here knows of EEG or MNE."""

@@ -1,0 +1,81 @@
+"""Imports run one way, file by file, wherever in a file they stand."""
+
+import ast
+import re
+import shutil
+from pathlib import Path
+
+import networkx as nx
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "eegcpgm"
+
+
+def layout():
+    """Read the table in the manual: each part's row, and the parts that know nothing of EEG."""
+    text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    table = text[text.index("| `eegcpgm/`") :].split("\n\n")[0].splitlines()[2:]
+    rows, general = {}, set()
+    for index, line in enumerate(table):
+        parts = re.findall(r"`(\w+)", line.split("|")[1])
+        rows |= dict.fromkeys(parts, index)
+        general |= set(parts) if "*" in line.split("|")[1] else set()
+    return rows, general
+
+
+def imports(package):
+    """Build the graph of modules and what they import, also in functions and for types."""
+    paths = {
+        ".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for path in package.rglob("*.py")
+    }
+    graph = nx.DiGraph()
+    for module, path in paths.items():
+        graph.add_node(module)
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                graph.add_edges_from((module, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{module} has a relative import"
+                for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                    graph.add_edge(module, name if name in paths else node.module)
+    return graph
+
+
+def faults(package):
+    graph, (rows, general) = imports(package), layout()
+    circles = [sorted(part) for part in nx.strongly_connected_components(graph) if len(part) > 1]
+    found = [f"circle: {', '.join(circle)}" for circle in circles]
+    for module, target in graph.edges:
+        if module in ("eegcpgm", "eegcpgm.__main__"):
+            continue
+        part, (library, other, *_) = module.split(".")[1], [*target.split("."), None]
+        if library == "eegcpgm" and rows.get(other, len(rows)) > rows[part]:
+            found.append(f"wrong way: {module} imports {target}")
+        knows_eeg = library.startswith("mne") or (library == "eegcpgm" and other not in general)
+        if part in general and knows_eeg:
+            found.append(f"knows EEG: {module} imports {target}")
+    return found
+
+
+def test_imports_run_one_way():
+    assert faults(PACKAGE) == []
+
+
+@pytest.mark.parametrize(
+    ("file", "code", "fault"),
+    [
+        ("analysis/result.py", "def f():\n    from eegcpgm.analysis import plots", "circle"),
+        ("viz/style.py", "if TYPE_CHECKING:\n    from eegcpgm.viz.head import Scalp", "circle"),
+        ("io/matlab.py", "def f():\n    import eegcpgm.viz.style", "wrong way"),
+        ("io/matlab.py", "from eegcpgm import analyze", "wrong way"),
+        ("detection/eigen.py", "def f():\n    import mne", "knows EEG"),
+    ],
+)
+def test_a_planted_fault_is_found(file, code, fault, tmp_path):
+    copy = shutil.copytree(PACKAGE, tmp_path / "eegcpgm", ignore=shutil.ignore_patterns("*.pyc"))
+    (copy / file).write_text(f"{(copy / file).read_text('utf-8')}\n{code}\n", "utf-8")
+    assert any(text.startswith(fault) for text in faults(copy))
