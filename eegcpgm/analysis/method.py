@@ -5,12 +5,13 @@ import numpy as np
 from eegcpgm._parallel import Workers
 from eegcpgm.analysis.clustering import Clustering, choose_count, combine
 from eegcpgm.analysis.options import Options
-from eegcpgm.analysis.trials import Signals, Trials, measure_connectivity
+from eegcpgm.analysis.trials import Trials, measure_connectivity
 from eegcpgm.connectivity.layers import mean_layer, rescale, threshold
 from eegcpgm.detection.communities import Communities, find_communities
 from eegcpgm.detection.methods import METHODS
 from eegcpgm.detection.product import ProductGraph
 from eegcpgm.partitions import pairwise_nmi, representative
+from eegcpgm.preprocessing.signals import Signals
 
 
 def run_method(

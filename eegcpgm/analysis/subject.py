@@ -12,11 +12,11 @@ from eegcpgm.analysis.method import run_method
 from eegcpgm.analysis.options import Options
 from eegcpgm.analysis.result import Result
 from eegcpgm.analysis.summary import summarize
-from eegcpgm.analysis.trials import usable_signals
 from eegcpgm.connectivity.measures import PAPER_MEASURES, Band
 from eegcpgm.io.recordings.positions import Montage
 from eegcpgm.preprocessing.channels import Names
 from eegcpgm.preprocessing.runs import align_runs
+from eegcpgm.preprocessing.signals import usable_signals
 
 
 class Analysis(Result):
@@ -153,5 +153,7 @@ def analyze(
         as_seed(random_state),
     )
     workers = Workers(n_jobs, progress)
-    trials, clustering = run_method(usable_signals(runs, options, montage), options, workers)
+    signals = usable_signals(runs, montage, options.bands, options.check_trials)
+    options.check_channels(len(signals.ch_names))
+    trials, clustering = run_method(signals, options, workers)
     return Analysis(trials, options, clustering)

@@ -1,63 +1,15 @@
-"""A subject's usable trials: first their samples, then their connectivity."""
+"""A subject's trials, reduced to their connectivity."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
-import mne
 import numpy as np
 
-from eegcpgm._checks import MAX_TRIALS, check_limit
-from eegcpgm._notes import Notes
 from eegcpgm._parallel import Workers, parallel_map
 from eegcpgm.analysis.options import Options
 from eegcpgm.analysis.steps import measure
-from eegcpgm.io.recordings.positions import Montage, find_positions, stored_positions
-from eegcpgm.preprocessing.channels import warn_of_bridges
-from eegcpgm.preprocessing.faults import (
-    Trial,
-    present_or_warn,
-    ranges,
-    require_trials,
-    screen,
-    warn_of_dropped,
-)
-from eegcpgm.preprocessing.runs import Runs
-from eegcpgm.preprocessing.trials import epoch_origins
+from eegcpgm.preprocessing.signals import Design, Signals
 
 _WORTH_THREADS = 128  # channels; with fewer, threads mostly wait for the interpreter
-
-
-@dataclass(frozen=True)
-class Design:
-    """Which trials and channels there are, and where they come from."""
-
-    origins: list[Trial]
-    condition_names: list[str]
-    ch_names: list[str]
-    positions: np.ndarray
-    notes: Notes
-
-    @cached_property
-    def conditions(self) -> np.ndarray:
-        """Each trial's condition."""
-        return np.array([trial.condition for trial in self.origins])
-
-    @property
-    def by_condition(self) -> dict[str, np.ndarray]:
-        """The trials of each condition."""
-        return {name: np.flatnonzero(self.conditions == name) for name in self.condition_names}
-
-
-@dataclass(frozen=True)
-class Signals(Design):
-    """Trials as views of the caller's samples, each with its usable channels and its rate."""
-
-    views: list[tuple[np.ndarray, np.ndarray, float]]
-
-    def samples(self, row: int) -> tuple[np.ndarray, float]:
-        """Copy one trial, shape (n_channels, n_times), and give its sampling rate."""
-        data, picks, sfreq = self.views[row]
-        return data[picks], sfreq
 
 
 @dataclass(frozen=True)
@@ -65,40 +17,6 @@ class Trials(Design):
     """Trials reduced to their connectivity: all that clustering needs of the Epochs."""
 
     pairs: np.ndarray  # (n_trials, n_layers, n_pairs), the upper triangles
-
-
-def usable_signals(runs: Runs, options: Options, montage: Montage) -> Signals:
-    """Screen aligned Epochs for the trials and channels that hold a signal."""
-    notes, n_dropped = runs.notes, len(runs.notes.dropped_trials)
-    check_limit("trials", n_trials := sum(map(len, runs.recordings)), MAX_TRIALS)
-    if not n_trials:
-        raise ValueError("The Epochs hold no trial; their drop_log says why.")
-    origins: list[Trial] = []
-    views, spread = [], []
-    for epochs, picks in zip(runs.recordings, runs.picks, strict=True):
-        sfreq = epochs.info["sfreq"]
-        options.check_trials((n_trials, len(picks), len(epochs.times)), sfreq)
-        _warn_if_filtered_out(epochs.info, options, notes)
-        data = epochs.get_data(copy=False, verbose="error")
-        if data.dtype.kind == "c":
-            raise ValueError("The Epochs hold complex numbers. Pass the real signal.")
-        origins += epoch_origins(epochs, origins)
-        views += [(trial, np.array(picks), sfreq) for trial in data]
-        spread.append(ranges(data)[:, picks])
-    listed = list(dict.fromkeys(name for epochs in runs.recordings for name in epochs.event_id))
-    present = present_or_warn(listed, origins, notes)
-
-    kept, nodes = screen(np.concatenate(spread), origins, runs.names, notes)
-    origins, names = [origins[i] for i in kept], [runs.names[i] for i in nodes]
-    require_trials(present, origins, notes)
-    options.check_channels(len(names))
-    warn_of_dropped(notes, n_dropped)
-    info = mne.pick_info(runs.recordings[0].info, np.array(runs.picks[0])[nodes])
-    positions = stored_positions(info) if montage is None else find_positions(info, montage)
-    views = [(views[i][0], views[i][1][nodes], views[i][2]) for i in kept]
-    signals = Signals(origins, present, names, positions, notes, views)
-    warn_of_bridges(lambda row: signals.samples(row)[0], len(kept), names, notes)
-    return signals
 
 
 def measure_connectivity(signals: Signals, options: Options, workers: Workers) -> Trials:
@@ -115,13 +33,3 @@ def measure_connectivity(signals: Signals, options: Options, workers: Workers) -
     list(parallel_map(fill, chunks, n_jobs, "Connectivity" if workers.progress else None))
     design = {name: getattr(signals, name) for name in Design.__dataclass_fields__}
     return Trials(**design, pairs=pairs)
-
-
-def _warn_if_filtered_out(info: mne.Info, options: Options, notes: Notes) -> None:
-    for low, high in options.bands:
-        if low < info["highpass"] - 1e-3 or high > info["lowpass"] + 1e-3:
-            notes.warn(
-                f"The band {low:g}-{high:g} Hz reaches outside the {info['highpass']:g}-"
-                f"{info['lowpass']:g} Hz that the data were filtered to. Pass fmin and fmax to "
-                "make_epochs too."
-            )
