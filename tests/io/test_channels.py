@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from eegcpgm import DataWarning, read_recording
+from eegcpgm import DataWarning, make_epochs, read_recording
 from eegcpgm._notes import Notes
 from eegcpgm.io.recordings.channels import channel_kinds, clean_names, template_names
 from eegcpgm.io.recordings.geometry import fit_sphere, flatten, mirror_pairs, unflatten
@@ -119,6 +119,58 @@ def test_names_that_say_a_channel_is_not_eeg():
         "chin EMG": "emg",
     }
     assert channel_kinds(make_raw(list(kinds)).info) == list(kinds.values())
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *["COUNTER", "RAW_CQ", "CQ_AF3", "GYROX", "SaO2 X9", "POL DC01", "POL $A1", "BIP1", "HR"],
+        *["EEG A2-A1", "INTERPOLATED", "Right AUX", "TIME_STAMP_s", "MarkerIndex"],
+    ],
+)
+def test_a_name_alone_can_rule_a_channel_out(name):
+    assert channel_kinds(make_raw(["E1", "E2", name]).info) == ["eeg", "eeg", "misc"]
+
+
+def test_spare_inputs_are_the_eeg_if_nothing_else_is():
+    assert channel_kinds(make_raw(["EXG 0", "EXG 1", "Accel 0"]).info) == ["eeg", "eeg", "misc"]
+
+
+@pytest.mark.parametrize(
+    ("cap", "strangers"),
+    [
+        (NAMES, ["Thorax", "POL E", "Fp1-F7", "EEG 033"]),
+        ([f"EEG {name}-Oz" for name in NAMES], ["EEG X1-Oz", "EEG CM-Oz"]),
+        (["Fp1-F7", "F7-T7", "T7-P7", "P7-O1", "Fz-Cz"], ["VNS"]),
+        ([*NAMES, "T1", "CB2", "PO11", "C3'", "Sp1", "POL FC1", "Cz_2"], []),
+        (["Cz", "Pz", "Fz", "Oz", "left", "right", "front", "back"], []),
+    ],
+    ids=["cap", "one reference", "bipolar", "unusual electrodes", "no majority"],
+)
+def test_strangers_among_known_electrodes_are_left_out_and_named(cap, strangers, recwarn):
+    kinds = channel_kinds(make_raw(cap + strangers).info, notes := Notes())
+    assert kinds == ["eeg"] * len(cap) + ["misc"] * len(strangers)
+    assert len(notes.messages) == len(recwarn) == bool(strangers)
+    assert all(repr(name) in notes.messages[0] for name in strangers)
+
+
+def test_a_position_or_picks_keeps_a_stranger(tmp_path):
+    raw = make_raw([*NAMES, "crown"], seconds=8)
+    path = write_raw(tmp_path / "raw.fif", raw)
+    places = dict(zip(raw.ch_names, template_positions([*NAMES, "CPz"]), strict=True))
+    montage = mne.channels.make_dig_montage(places, coord_frame="head")
+    assert set(read_recording(path, montage=montage).get_channel_types()) == {"eeg"}
+    assert set(channel_kinds(raw.set_montage(montage).info)) == {"eeg"}
+    with pytest.warns(DataWarning, match="'crown'"):
+        read = read_recording(path)
+        epochs = make_epochs(read, fixed_length=2, picks=["eeg", "crown"])
+    assert (read.get_channel_types()[-1], epochs.ch_names) == ("misc", raw.ch_names)
+
+
+def test_the_ear_to_ear_channel_of_a_real_cohort_is_no_node(shared):
+    raw = read_recording(shared / "eegmat/sub-12/eeg/sub-12_task-math_eeg.edf")
+    assert raw.get_channel_types() == ["eeg"] * 19 + ["misc", "ecg"]
+    assert raw.ch_names[19] == "EEG A2-A1"
 
 
 def test_renaming_keeps_bad_channels_and_is_recorded(tmp_path):

@@ -78,9 +78,9 @@ def test_references():
 
 
 def test_unknown_names_run_but_not_with_csd():
-    raw = planted_raw(names=[*NAMES[:-1], "mystery"])
-    with pytest.warns(DataWarning, match="'mystery'.*--montage"):
-        assert make_epochs(raw, BOTH).ch_names[-1] == "mystery"
+    raw = planted_raw(names=[*NAMES[:-1], "PO11"])
+    with pytest.warns(DataWarning, match="'PO11'.*--montage"):
+        assert make_epochs(raw, BOTH).ch_names[-1] == "PO11"
     with pytest.warns(DataWarning), pytest.raises(ValueError, match="csd needs every"):
         make_epochs(raw, BOTH, reference="csd")
 

@@ -87,10 +87,10 @@ def test_colours_stay_distinct():
 
 
 def test_only_scalp_figures_need_positions():
-    epochs = bare_epochs(planted_epochs().get_data(), names=[*NAMES[:-1], "odd"])
+    epochs = bare_epochs(planted_epochs().get_data(), names=[*NAMES[:-1], "PO11"])
     with offscreen():
         assert planted_analysis(epochs).plot_connectivity().axes
         with pytest.raises(ValueError, match=r"No position.*montage="):
             planted_analysis(epochs).plot_topomap()
-        with pytest.warns(DataWarning, match="leaves out.*'odd'"):
+        with pytest.warns(DataWarning, match="leaves out.*'PO11'"):
             planted_analysis(epochs, montage="colin27_1005").plot_topomap()

@@ -6,6 +6,10 @@ from collections.abc import Sequence
 from functools import cache
 
 import mne
+import numpy as np
+
+from eegcpgm._checks import quoted
+from eegcpgm._notes import Notes
 
 TEMPLATE = "colin27_1005"
 
@@ -17,13 +21,27 @@ _BERLIN = {
     **{f"CCP{n}": f"TTP{n}h" for n in (7, 8)},
 }
 _REFERENCES = re.compile(r"ref\d?|le|re|ar|av|avg|car|cms|[am][12]|[am]1[+/]?[am]?2", re.I)
+_PREFIX = re.compile(r"^(eeg[\W_]*|(pol|raw)[ _]+)", re.I)  # POL is any Nihon Kohden input
+_EAR_TO_EAR = re.compile(r"[am][12]\s*-\s*[am][12]", re.I)
+_WORD = r"(.*[\W_])?({})([\W\d_].*)?"
 _KINDS = {
-    "eog": r".*eog.*|[hv]eo[lrud]?|[lr]oc([\W_].*)?",
+    "eog": r".*eog.*|[hv]eo[lrud]?|[lr]oc([\W_].*)?|[ils]o[12]",
     "ecg": r".*e[ck]g.*",
     "emg": r".*emg.*",
-    "stim": r"(stim?|status|trig(ger)?s?|trg|markers?|events?)([\W_]*(channel)?\d*)",
-    "misc": r"(exg|gsr|eda|erg|resp|plet|ppg|temp|acc|gyro|aux|misc|spo2|photic).*",
+    "stim": r"(stim?|status|trig(ger)?s?|trg|markers?|events?)"
+    r"[\W_]*(channel|code|id|value(int)?|hardware)?[\W_]*\d*",
+    "misc": "|".join(
+        [
+            r"(gsr|eda|erg|resp|plet|ppg|temp(?!oral)|s[ap]o2|etco2|pulse|heart|photic).*|hr",
+            r"(acc|gyro|magnetom|aux|misc|batt|interpolated|marker|time|dc\d|\$).*",
+            _WORD.format("counter|cq|eq|hsi|quality|impedance|aux|sync"),
+            _EAR_TO_EAR.pattern,
+        ]
+    ),
 }
+_SPARE_INPUT = re.compile(r"(exg|bip).*", re.I)  # these hold the EEG only if nothing else does
+_FURTHER_ROWS = {"cb", "sp", "faf", "pcp", "opo"}  # of electrodes that the template lacks
+_FEWEST_KNOWN = 4
 
 
 @cache
@@ -32,15 +50,81 @@ def _standard_names() -> dict[str, str]:
     return {name.lower(): name for name in [*names, *_BERLIN]} | _OLD_TEMPORAL
 
 
-def channel_kinds(info: mne.Info) -> list[str]:
+def _bare(name: str) -> str:
+    return _PREFIX.sub("", name.strip(" ."))
+
+
+def _parts(name: str) -> list[str]:
+    """Split a name into its site and, if there is one, what follows it."""
+    return [part.strip(" .") for part in re.split(r"\s*[-:_]\s*|\s+", _bare(name), maxsplit=1)]
+
+
+def kind_in_name(name: str) -> str | None:
+    """Give the type that a name states, if it says that the channel is not EEG."""
+    bare = _bare(name)
+    return next((kind for kind, form in _KINDS.items() if re.fullmatch(form, bare, re.I)), None)
+
+
+def named_kinds(info: mne.Info) -> list[str]:
     """Give each channel's type, trusting the name where a file calls everything EEG."""
-    kinds = info.get_channel_types()
-    for index, name in enumerate(info.ch_names):
-        bare = re.sub(r"^eeg[\W_]+", "", name.strip(" ."), flags=re.I)
-        named = (kind for kind, pattern in _KINDS.items() if re.fullmatch(pattern, bare, re.I))
-        if kinds[index] in ("eeg", "misc"):
-            kinds[index] = next(named, kinds[index])
-    return kinds
+    names = info.ch_names
+    kinds = [
+        (kind_in_name(name) or kind) if kind in ("eeg", "misc") else kind
+        for name, kind in zip(names, info.get_channel_types(), strict=True)
+    ]
+    eeg = [index for index, kind in enumerate(kinds) if kind == "eeg"]
+    spare = {index for index in eeg if _SPARE_INPUT.fullmatch(_bare(names[index]))}
+    return ["misc" if i in spare and len(spare) < len(eeg) else k for i, k in enumerate(kinds)]
+
+
+def channel_kinds(info: mne.Info, notes: Notes | None = None) -> list[str]:
+    """Give each channel's type, by the file, by its name and by the company that it keeps.
+
+    No list of names is complete. So, among channels that are mostly known electrodes, one that
+    has neither an electrode's name nor a position is "misc", and `notes` gets a warning.
+    """
+    kinds = named_kinds(info)
+    eeg = [index for index, kind in enumerate(kinds) if kind == "eeg"]
+    strangers = [
+        index
+        for index, strange in zip(eeg, _strangers([info.ch_names[i] for i in eeg]), strict=True)
+        if strange and not np.nan_to_num(info["chs"][index]["loc"][:3]).any()
+    ]
+    if strangers and notes is not None:
+        notes.warn(
+            f"Most channels are known electrodes, so {quoted(info.ch_names[i] for i in strangers)} "
+            "are taken not to be scalp EEG. If they are, name the channels to use with --picks "
+            "(picks= in Python), or give their positions (--montage, or Raw.set_montage)."
+        )
+    return ["misc" if index in strangers else kind for index, kind in enumerate(kinds)]
+
+
+def _strangers(names: Sequence[str]) -> list[bool]:
+    """Flag the names that do not fit a cap of known electrodes, or a chain of their pairs."""
+    known = [name is not None for name in standard_names(names)]
+    parts = list(map(_parts, names))
+    pairs = [
+        not is_known and len(part) == 2 and all(map(_is_site, part))
+        for is_known, part in zip(known, parts, strict=True)
+    ]
+    enough = max(_FEWEST_KNOWN, len(names) // 2 + 1)
+    if sum(known) + sum(pairs) < enough:
+        return [False] * len(names)
+    return [
+        not _is_site(part[0]) or (is_pair and sum(known) >= enough)
+        for part, is_pair in zip(parts, pairs, strict=True)
+    ]
+
+
+@cache
+def _rows() -> set[str]:
+    return {re.sub(r"(z|\d+h?)$", "", name) for name in _standard_names()} | _FURTHER_ROWS
+
+
+def _is_site(name: str) -> bool:
+    """Tell whether a name is built as an electrode's is, as T1, CB2, PO11 and C3' are."""
+    match = re.fullmatch(r"([a-z]+?)(z\d?|\d{1,2})[a-z]?\W*", name.lower())
+    return bool(match and match[1] in _rows())
 
 
 def _is_numbered(names: Sequence[str]) -> bool:
@@ -51,20 +135,17 @@ def _is_numbered(names: Sequence[str]) -> bool:
 
 def standard_names(names: Sequence[str]) -> list[str | None]:
     """Give each channel's standard electrode name, or None where that would be a guess."""
-    bare = [re.sub(r"^eeg[\W_]*", "", name.strip(" ."), flags=re.I) for name in names]
-    parts = [
-        [part.strip(" .") for part in re.split(r"\s*[-:_]\s*|\s+", name, maxsplit=1)]
-        for name in bare
-    ]
+    parts = list(map(_parts, names))
     # One electrode after every dash is the reference; several make bipolar pairs.
     suffixes = Counter(part[1].lower() for part in parts if len(part) == 2)
     common = {name for name, n in suffixes.items() if n > 2 and n > 0.8 * suffixes.total()}
     numbered = _is_numbered([part[0] for part in parts])
     found = []
-    for site, *suffix in parts:
+    for name, (site, *suffix) in zip(names, parts, strict=True):
         referential = not suffix or suffix[0].lower() in common or _REFERENCES.fullmatch(suffix[0])
         socket = numbered and re.fullmatch(r"[A-Z]\d{1,2}", site, re.I)
-        found.append(_standard_names().get(site.lower()) if referential and not socket else None)
+        electrode = referential and not socket and not _EAR_TO_EAR.fullmatch(_bare(name))
+        found.append(_standard_names().get(site.lower()) if electrode else None)
     return found
 
 

@@ -9,7 +9,8 @@ import mne
 import numpy as np
 
 from eegcpgm._checks import quoted
-from eegcpgm.io.recordings.channels import channel_kinds
+from eegcpgm._notes import Notes
+from eegcpgm.io.recordings.channels import named_kinds
 from eegcpgm.io.text import MISSING, Row, column_key, read_numbers, read_rows
 
 _BOUNDARY = re.compile(r"edge([\W_].*)?|(bad[ _])?boundary|new segment.*|bad_acq_skip", re.I)
@@ -45,9 +46,9 @@ def annotation_markers(raw: mne.io.BaseRaw) -> list[Marker]:
     ]
 
 
-def stim_markers(raw: mne.io.BaseRaw) -> list[Marker]:
+def stim_markers(raw: mne.io.BaseRaw, notes: Notes | None = None) -> list[Marker]:
     """List the steps of a run's stim channels, named by their codes."""
-    kinds = zip(raw.ch_names, channel_kinds(raw.info), strict=True)
+    kinds = zip(raw.ch_names, named_kinds(raw.info), strict=True)
     names = [name for name, kind in kinds if kind == "stim"]
     names = [name for name in names if name in ("STI101", "STI 014")] or names  # these sum the rest
     markers = []

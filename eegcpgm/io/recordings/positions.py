@@ -11,6 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from eegcpgm._checks import quoted
+from eegcpgm._notes import Notes
 from eegcpgm.io.recordings.channels import TEMPLATE, clean_names, template_names
 from eegcpgm.io.text import check_file, reading
 
@@ -76,7 +77,7 @@ def _montage_positions(
     return found
 
 
-def stored_positions(info: mne.Info) -> np.ndarray:
+def stored_positions(info: mne.Info, notes: Notes | None = None) -> np.ndarray:
     """Read the positions that an Info holds. Channels that share one are not placed."""
     positions = np.array([channel["loc"][:3] for channel in info["chs"]])
     positions[~positions.any(axis=1)] = np.nan
@@ -92,14 +93,16 @@ def _without_clashes(positions: np.ndarray) -> np.ndarray:
     return positions
 
 
-def find_positions(info: mne.Info, montage: Montage = None) -> np.ndarray:
+def find_positions(
+    info: mne.Info, montage: Montage = None, notes: Notes | None = None
+) -> np.ndarray:
     """Place channels by the user's montage, else by the file, else by the template.
 
     Sources are never mixed, since their coordinate frames need not agree.
     """
     if montage is not None:
         return _without_clashes(_montage_positions(info.ch_names, montage))
-    stored = stored_positions(info)
+    stored = stored_positions(info, notes)
     return (
         stored if is_placed(stored).any() else _without_clashes(template_positions(info.ch_names))
     )

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import TypeAlias
 
 import mne
+import numpy as np
 
 from eegcpgm._checks import MAX_CHANNELS, MAX_TRIALS, check_limit, check_memory
 from eegcpgm._notes import Notes
 from eegcpgm.io.recordings.bciciv1 import is_bciciv1, read_bciciv1
-from eegcpgm.io.recordings.channels import channel_kinds, clean_names
+from eegcpgm.io.recordings.channels import channel_kinds, clean_names, named_kinds
 from eegcpgm.io.recordings.markers import is_bad, is_boundary, read_events, read_unused_channels
 from eegcpgm.io.recordings.positions import Montage, find_positions, set_positions, unplaced_message
 from eegcpgm.io.text import check_file, reading
@@ -82,28 +83,28 @@ def read_recording(
 def _standardize(recording: Recording, notes: Notes, montage: Montage) -> Recording:
     """Rename, retype and place the channels of a recording of our own, in place."""
     info = recording.info
-    kinds = dict(zip(info.ch_names, channel_kinds(info), strict=True))
-    recording.set_channel_types(
-        {
-            n: k
-            for (n, k), old in zip(kinds.items(), info.get_channel_types(), strict=True)
-            if k != old
-        },
-        on_unit_change="ignore",
-        verbose="error",
-    )
+    _set_kinds(recording, named_kinds(info))
     eeg = mne.pick_types(info, eeg=True, exclude=[])
     if len(eeg):
-        positions = find_positions(mne.pick_info(info, eeg), montage)
+        positions = find_positions(mne.pick_info(info, eeg), montage, notes)
         names = zip(info.ch_names, clean_names(info.ch_names), strict=True)
         renamed = {old: new for old, new in names if old != new}
         recording.rename_channels(renamed, verbose="error")
         notes.renamed_channels |= renamed
         set_positions(info, [info.ch_names[index] for index in eeg], positions)
-        if message := unplaced_message([info.ch_names[index] for index in eeg], positions):
+        kinds = channel_kinds(info, notes)  # only now, since a position vouches for a channel
+        _set_kinds(recording, kinds)
+        stay = np.array(kinds)[eeg] == "eeg"
+        if message := unplaced_message([info.ch_names[i] for i in eeg[stay]], positions[stay]):
             notes.warn(message)
     notes.attach(info)
     return recording
+
+
+def _set_kinds(recording: Recording, kinds: list[str]) -> None:
+    channels = zip(recording.ch_names, recording.get_channel_types(), kinds, strict=True)
+    changed = {name: new for name, old, new in channels if new != old}
+    recording.set_channel_types(changed, on_unit_change="ignore", verbose="error")
 
 
 def _companion_files(path: Path, recording: Recording) -> list[Path]:
