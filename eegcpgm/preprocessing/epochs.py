@@ -22,6 +22,7 @@ from eegcpgm.io.recordings.reader import Recording
 from eegcpgm.preprocessing.channels import Names, warn_of_bridges
 from eegcpgm.preprocessing.faults import (
     Trial,
+    Vitals,
     drop_trial,
     present_or_warn,
     ranges,
@@ -30,10 +31,10 @@ from eegcpgm.preprocessing.faults import (
     warn_of_dropped,
 )
 from eegcpgm.preprocessing.filtering import Cut, cut_continuous, cut_epochs
+from eegcpgm.preprocessing.origins import epoch_origins
 from eegcpgm.preprocessing.runs import Runs, align_runs
 from eegcpgm.preprocessing.trials import (
     Conditions,
-    epoch_origins,
     fixed_trials,
     marked_trials,
     usable_trials,
@@ -103,7 +104,8 @@ def make_epochs(
     Returns
     -------
     epochs : mne.Epochs
-        Only the channels that become nodes. The metadata hold each trial's run and onset.
+        Only the channels that become nodes. The metadata hold each trial's run, which is a
+        continuous stretch of a recording, and its onset in seconds from the recording's start.
     """
     check_option("reference", reference, (None, "average", "csd"))
     reject = reject.get("eeg", reject) if isinstance(reject, Mapping) else reject
@@ -122,9 +124,9 @@ def make_epochs(
         markers, order = fixed_trials(runs.recordings, conditions, fixed_length)
     tmin, tmax = _span(runs.recordings, tmin, tmax, fixed_length or _TRIAL_SECONDS)
     cut = Cut(fmin, fmax, tmin, round((tmax - tmin) * sfreq), sfreq)
-    data, spread, trials = _cut_runs(runs, markers, cut)
+    data, vitals, trials = _cut_runs(runs, markers, cut)
 
-    kept, nodes = screen(spread, trials, runs.names, notes)
+    kept, nodes = screen(vitals, trials, runs.names, notes)
     if limit is not None:
         too_large = ranges(data)[np.ix_(kept, nodes)].max(axis=1) > limit
         for index in kept[too_large]:
@@ -202,36 +204,38 @@ def _span(
 
 def _cut_runs(
     runs: Runs, markers: list[list[Marker]], cut: Cut
-) -> tuple[np.ndarray, np.ndarray, list[Trial]]:
-    """Give the filtered trials of all runs, their unfiltered ranges, and their origins."""
+) -> tuple[np.ndarray, Vitals, list[Trial]]:
+    """Give the filtered trials of all runs, their vitals, and their origins."""
     check_limit("trials", sum(map(len, markers)), MAX_TRIALS)
     seconds = cut.n_times / cut.sfreq
     by_run: list[list[Trial]] = []
-    for index, (run, marks) in enumerate(zip(runs.recordings, markers, strict=True)):
+    first_run = 0
+    for run, marks in zip(runs.recordings, markers, strict=True):
         if isinstance(run, mne.BaseEpochs):
-            origins = epoch_origins(run, [trial for found in by_run for trial in found])
+            origins = epoch_origins(run, [trial for found in by_run for trial in found], runs.notes)
             by_run.append(
                 [origins[m.start]._replace(condition=m.name, duration=seconds) for m in marks]
             )
         else:
             by_run.append(
-                usable_trials(run, index, marks, cut.tmin, cut.tmin + seconds, runs.notes)
+                usable_trials(run, first_run, marks, cut.tmin, cut.tmin + seconds, runs.notes)
             )
+            first_run = 1 + max((trial.run for trial in by_run[-1]), default=first_run)
     trials = [trial for found in by_run for trial in found]
     if not trials:
         require_trials([m.name for marks in markers for m in marks], trials, runs.notes)
     check_memory("The trials", len(trials) * len(runs.names) * cut.n_times)
     data = np.empty((len(trials), len(runs.names), cut.n_times))
     parts = np.split(data, np.cumsum([len(found) for found in by_run])[:-1])
-    spread = []
+    vitals = []
     for run, picks, marks, found, out in zip(
         runs.recordings, runs.picks, markers, by_run, parts, strict=True
     ):
         if isinstance(run, mne.BaseEpochs):
-            spread.append(cut_epochs(run, picks, [m.start for m in marks], cut, out, runs.notes))
+            vitals.append(cut_epochs(run, picks, [m.start for m in marks], cut, out, runs.notes))
         else:
-            spread.append(cut_continuous(run, picks, [trial.onset for trial in found], cut, out))
-    return data, np.concatenate(spread), trials
+            vitals.append(cut_continuous(run, picks, [trial.onset for trial in found], cut, out))
+    return data, Vitals.join(vitals), trials
 
 
 def _assemble(
@@ -239,7 +243,8 @@ def _assemble(
 ) -> mne.EpochsArray:
     table = pd.DataFrame(trials)
     samples = np.rint(table["onset"].to_numpy() * cut.sfreq).astype(int)
-    samples += table["run"].to_numpy() * (samples.max() + cut.n_times)
+    restarts = (np.diff(samples, prepend=-1) <= 0) & (table["run"].diff().fillna(0) != 0).to_numpy()
+    samples += np.cumsum(restarts) * (samples.max() + cut.n_times)
     rank = np.arange(len(samples))
     samples = np.maximum.accumulate(samples - rank) + rank  # MNE wants them all different
     event_id = {name: code for code, name in enumerate(order, 1)}

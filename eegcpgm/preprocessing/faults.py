@@ -4,22 +4,44 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import mne
 import numpy as np
 
 from eegcpgm._checks import quoted
 from eegcpgm._notes import Notes
 from eegcpgm.preprocessing.channels import require_channels
+from eegcpgm.preprocessing.padding import constant_spans, longest_held
 
 _FLAT = 1e-9  # of the typical range: what rounding leaves of a filtered constant
+_STUCK = 2.5  # one channel must be constant so many times longer than most must be together
 
 
 class Trial(NamedTuple):
     """Where a trial comes from."""
 
     condition: str
-    run: int
-    onset: float  # of its marker, in seconds from the start of the run
+    run: int  # a continuous stretch of a recording
+    onset: float  # of its marker, in seconds from the start of the recording
     duration: float  # seconds of the trial that its marker's period covers
+
+
+class Vitals(NamedTuple):
+    """Whether unfiltered trials hold a signal. Each array is (n_trials, n_channels)."""
+
+    spread: np.ndarray  # see `ranges`
+    held: np.ndarray  # see `longest_held`
+
+    @classmethod
+    def join(cls, parts: Sequence["Vitals"]) -> "Vitals":
+        """Put the trials of several runs together."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def epoch_vitals(trial: np.ndarray, info: mne.Info) -> Vitals:
+    """Measure one trial, shape (n_channels, n_times), without its surroundings."""
+    spans = constant_spans(trial, info)
+    held = longest_held(spans, 0, trial.shape[1], len(trial), info["sfreq"])
+    return Vitals(ranges(trial)[None], held[None])
 
 
 def ranges(data: np.ndarray) -> np.ndarray:
@@ -36,35 +58,42 @@ def drop_trial(trial: Trial, reason: str, notes: Notes) -> None:
 
 
 def screen(
-    spread: np.ndarray, trials: Sequence[Trial], names: Sequence[str], notes: Notes
+    vitals: Vitals, trials: Sequence[Trial], names: Sequence[str], notes: Notes
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Choose the trials and channels to keep, given `ranges` of shape (n_trials, n_channels).
+    """Choose the trials and channels to keep.
 
     A channel goes if it is faulty in most trials, or throughout a run of three or more.
     Trials in which most channels fail are not held against any channel.
     """
+    spread, held = vitals
     broken = np.isnan(spread)
     flat = spread <= _FLAT * (np.median(spread[spread > 0]) if (spread > 0).any() else 0)
-    faulty = broken | flat
-    alive = ~faulty.all(axis=0)
-    fair = 2 * faulty[:, alive].sum(axis=1) < alive.sum()
+    alive = ~(broken | flat).all(axis=0)
+    padded = 2 * (held[:, alive] > 0).sum(axis=1) > alive.sum()
+    faulty = broken | flat | (held >= _STUCK)
+    fair = ~padded & (2 * faulty[:, alive].sum(axis=1) < alive.sum())
     dead = ~alive | (2 * faulty[fair].sum(axis=0) > fair.sum())
     runs = np.array([trial.run for trial in trials])
     for run in np.unique(runs):
         if len(inside := faulty[fair & (runs == run)]) >= 3:
             dead |= inside.all(axis=0)
-    mostly_flat = flat.sum(axis=0) >= broken.sum(axis=0)
+    mostly_flat = (faulty & ~broken).sum(axis=0) >= broken.sum(axis=0)
     for reason, which in {"flat or stuck": mostly_flat, "NaN or infinite": ~mostly_flat}.items():
         if lost := [names[index] for index in np.flatnonzero(dead & which).tolist()]:
             notes.dropped_channels |= dict.fromkeys(lost, reason)
             notes.warn(f"Dropped channels that are {reason}: {quoted(lost, 40)}.")
     require_channels(int(np.count_nonzero(~dead)), notes)
 
-    spoiled = (faulty & ~dead).any(axis=1)
+    spoiled = padded | (faulty & ~dead).any(axis=1)
     for index in np.flatnonzero(spoiled).tolist():
         channel = int(np.argmax(faulty[index] & ~dead))
-        reason = "NaN or infinite samples in" if broken[index, channel] else "flat signal in"
-        drop_trial(trials[index], f"{reason} {names[channel]}", notes)
+        if broken[index, channel] and not dead[channel]:
+            reason = f"NaN or infinite samples in {names[channel]}"
+        elif padded[index] and not flat[index, ~dead].all():
+            reason = "flat in most channels: constant padding or a dropout"
+        else:
+            reason = f"flat signal in {names[channel]}"
+        drop_trial(trials[index], reason, notes)
     return np.flatnonzero(~spoiled), np.flatnonzero(~dead)
 
 

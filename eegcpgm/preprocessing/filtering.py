@@ -8,7 +8,8 @@ import mne
 import numpy as np
 
 from eegcpgm._notes import Notes
-from eegcpgm.preprocessing.faults import ranges
+from eegcpgm.preprocessing.faults import Vitals, ranges
+from eegcpgm.preprocessing.padding import blank_steps, constant_spans, longest_held
 from eegcpgm.preprocessing.trials import boundaries
 
 _BLOCK_VALUES = 2**21
@@ -26,24 +27,31 @@ class Cut(NamedTuple):
 
 def cut_continuous(
     raw: mne.io.BaseRaw, picks: list[int], onsets: Sequence[float], cut: Cut, out: np.ndarray
-) -> np.ndarray:
-    """Fill `out` (n_trials, n_picks, n_times), and give the trials' unfiltered `ranges`."""
+) -> Vitals:
+    """Fill `out` (n_trials, n_picks, n_times), and measure the unfiltered trials."""
     sfreq, edges = raw.info["sfreq"], boundaries(raw)
     ratio = cut.sfreq / sfreq
     starts = np.rint(np.multiply(onsets, sfreq)).astype(int) + round(cut.tmin * sfreq)
-    spread = np.empty(out.shape[:2])
+    length = round(cut.n_times / ratio)
+    spread, held = np.empty((2, *out.shape[:2]))
     step = max(1, _BLOCK_VALUES // raw.n_times)
     for first in range(0, len(picks), step):
         rows = slice(first, first + step)
         block = np.array(raw.get_data(picks[rows], verbose="error"), float)
-        for index, start in enumerate(starts):
-            spread[index, rows] = ranges(block[:, start : start + round(cut.n_times / ratio)])
         for begin, end in pairwise(edges):
-            if len(inside := np.flatnonzero((begin <= starts) & (starts < end))):
-                stretch = _band_pass(block[:, begin:end], sfreq, cut)
-                for index in inside.tolist():
-                    out[index, rows] = _take(stretch, round((starts[index] - begin) * ratio), cut)
-    return spread
+            if not (inside := np.flatnonzero((begin <= starts) & (starts < end)).tolist()):
+                continue
+            stretch = block[:, begin:end]
+            spans = constant_spans(stretch, raw.info)
+            for index in inside:
+                start = starts[index] - begin
+                spread[index, rows] = ranges(stretch[:, start : start + length])
+                held[index, rows] = longest_held(spans, start, start + length, len(block), sfreq)
+            blank_steps(stretch, spans, sfreq)
+            stretch = _band_pass(stretch, sfreq, cut)
+            for index in inside:
+                out[index, rows] = _take(stretch, round((starts[index] - begin) * ratio), cut)
+    return Vitals(spread, held)
 
 
 def cut_epochs(
@@ -53,17 +61,20 @@ def cut_epochs(
     cut: Cut,
     out: np.ndarray,
     notes: Notes,
-) -> np.ndarray:
+) -> Vitals:
     """Do as `cut_continuous` for a recording that is already cut into epochs."""
     notes.tell("The file was already cut, so each epoch is filtered alone, which blurs its ends.")
     sfreq, data = epochs.info["sfreq"], epochs.get_data(copy=False, verbose="error")
     start, length = round((cut.tmin - epochs.tmin) * sfreq), round(cut.n_times * sfreq / cut.sfreq)
-    spread = np.empty(out.shape[:2])
+    spread, held = np.empty((2, *out.shape[:2]))
     for row, index in enumerate(indices):
         trial = np.array(data[index, picks], float)
+        spans = constant_spans(trial, epochs.info)
         spread[row] = ranges(trial[:, start : start + length])
+        held[row] = longest_held(spans, start, start + length, len(trial), sfreq)
+        blank_steps(trial, spans, sfreq)
         out[row] = _take(_band_pass(trial, sfreq, cut), round(start * cut.sfreq / sfreq), cut)
-    return spread
+    return Vitals(spread, held)
 
 
 def _take(signal: np.ndarray, start: int, cut: Cut) -> np.ndarray:

@@ -13,14 +13,15 @@ from eegcpgm.io.recordings.positions import Montage, find_positions, stored_posi
 from eegcpgm.preprocessing.channels import warn_of_bridges
 from eegcpgm.preprocessing.faults import (
     Trial,
+    Vitals,
+    epoch_vitals,
     present_or_warn,
-    ranges,
     require_trials,
     screen,
     warn_of_dropped,
 )
+from eegcpgm.preprocessing.origins import epoch_origins
 from eegcpgm.preprocessing.runs import Runs
-from eegcpgm.preprocessing.trials import epoch_origins
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def usable_signals(
     if not n_trials:
         raise ValueError("The Epochs hold no trial; their drop_log says why.")
     origins: list[Trial] = []
-    views, spread = [], []
+    views, vitals = [], []
     for epochs, picks in zip(runs.recordings, runs.picks, strict=True):
         sfreq = epochs.info["sfreq"]
         check((n_trials, len(picks), len(epochs.times)), sfreq)
@@ -79,13 +80,13 @@ def usable_signals(
         data = epochs.get_data(copy=False, verbose="error")
         if data.dtype.kind == "c":
             raise ValueError("The Epochs hold complex numbers. Pass the real signal.")
-        origins += epoch_origins(epochs, origins)
+        origins += epoch_origins(epochs, origins, notes)
         views += [(trial, np.array(picks), sfreq) for trial in data]
-        spread.append(ranges(data)[:, picks])
+        vitals += [epoch_vitals(trial[picks], epochs.info) for trial in data]
     listed = list(dict.fromkeys(name for epochs in runs.recordings for name in epochs.event_id))
     present = present_or_warn(listed, origins, notes)
 
-    kept, nodes = screen(np.concatenate(spread), origins, runs.names, notes)
+    kept, nodes = screen(Vitals.join(vitals), origins, runs.names, notes)
     origins, names = [origins[i] for i in kept], [runs.names[i] for i in nodes]
     require_trials(present, origins, notes)
     warn_of_dropped(notes, n_dropped)

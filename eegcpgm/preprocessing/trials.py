@@ -144,26 +144,6 @@ def fixed_trials(
     return tiled, list(dict.fromkeys(names))
 
 
-def epoch_origins(epochs: mne.BaseEpochs, earlier: Sequence[Trial]) -> list[Trial]:
-    """Describe each epoch. Runs come from a metadata column "run", and follow the `earlier`."""
-    first_run = 1 + max((trial.run for trial in earlier), default=-1)
-    sfreq, table = epochs.info["sfreq"], epochs.metadata
-    names = {code: name for name, code in epochs.event_id.items()}
-    runs, onsets = np.zeros(len(epochs), int), epochs.events[:, 0] / sfreq
-    durations = np.full(len(epochs), len(epochs.times) / sfreq)
-    if table is not None and list(table.columns[:4]) == list(Trial._fields):  # from make_epochs
-        runs, onsets = table["run"].to_numpy(), table["onset"].to_numpy()
-        durations = np.minimum(durations, table["duration"].to_numpy())
-    elif table is not None and "run" in table:
-        runs = table["run"].factorize(use_na_sentinel=False)[0]
-    return [
-        Trial(str(names[code]), first_run + int(run), float(onset), float(duration))
-        for code, run, onset, duration in zip(
-            epochs.events[:, 2], runs, onsets, durations, strict=True
-        )
-    ]
-
-
 def boundaries(raw: mne.io.BaseRaw) -> list[int]:
     """List the samples at which continuous stretches start and end."""
     inner = {m.start for m in annotation_markers(raw) if is_boundary(m.name)}
@@ -171,9 +151,17 @@ def boundaries(raw: mne.io.BaseRaw) -> list[int]:
 
 
 def usable_trials(
-    raw: mne.io.BaseRaw, run: int, markers: list[Marker], tmin: float, tmax: float, notes: Notes
+    raw: mne.io.BaseRaw,
+    first_run: int,
+    markers: list[Marker],
+    tmin: float,
+    tmax: float,
+    notes: Notes,
 ) -> list[Trial]:
-    """Keep the trials that lie whole within one continuous, unspoiled stretch."""
+    """Keep the trials that lie whole within one continuous, unspoiled stretch.
+
+    Each stretch that holds a trial is a run, numbered from `first_run`.
+    """
     sfreq, edges = raw.info["sfreq"], np.array(boundaries(raw))
     spoilt = [
         m
@@ -182,19 +170,28 @@ def usable_trials(
     ]
     bad_from = np.array([m.start for m in spoilt])
     bad_to = bad_from + [max(m.length, 1) for m in spoilt]
+    starts = np.array([marker.start for marker in markers], int) + round(tmin * sfreq)
+
+    def fault(start: int) -> str | None:
+        stop = start + round((tmax - tmin) * sfreq)
+        if start < 0 or stop > raw.n_times:
+            return "runs past an end of the recording"
+        if ((start < edges) & (edges < stop)).any():
+            return "crosses a boundary"
+        touched = (bad_from < stop) & (start < bad_to)
+        return f"overlaps {spoilt[touched.argmax()].name}" if touched.any() else None
+
+    faults = list(map(fault, starts.tolist()))
+    stretches = np.searchsorted(edges, starts, "right")
+    used = np.unique(stretches[[reason is None for reason in faults]])
+    runs = first_run + np.searchsorted(used[1:], stretches, "right")
     kept = []
-    for marker in markers:
+    for marker, run, reason in zip(markers, runs.tolist(), faults, strict=True):
         period = marker.length / sfreq
         end = min(tmax, period) if period >= _SHORTEST_PERIOD else tmax
         trial = Trial(marker.name, run, marker.start / sfreq, max(end - tmin, 0))
-        start = marker.start + round(tmin * sfreq)
-        stop = start + round((tmax - tmin) * sfreq)
-        if start < 0 or stop > raw.n_times:
-            drop_trial(trial, "runs past an end of the recording", notes)
-        elif ((start < edges) & (edges < stop)).any():
-            drop_trial(trial, "crosses a boundary", notes)
-        elif (touched := (bad_from < stop) & (start < bad_to)).any():
-            drop_trial(trial, f"overlaps {spoilt[touched.argmax()].name}", notes)
+        if reason:
+            drop_trial(trial, reason, notes)
         else:
             kept.append(trial)
     return kept
