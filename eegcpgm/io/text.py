@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegcpgm._checks import MAX_UNZIPPED_BYTES, check_limit
+from eegcpgm._checks import MAX_UNZIPPED_BYTES, check_limit, quoted
 
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -187,3 +187,39 @@ def read_numbers(rows: Sequence[Row], columns: Sequence[int], path: Path) -> np.
 def column_key(cell: str) -> str:
     """Reduce a column's name to its letters and digits, in lower case."""
     return re.sub(r"[\W_]+", "", cell).lower()
+
+
+class Columns(NamedTuple):
+    """A table with a header. A column is known by its `column_key`, and is empty if absent."""
+
+    path: Path
+    places: dict[str, int]
+    rows: list[Row]
+
+    def text(self, key: str) -> list[str]:
+        """Give a column's cells."""
+        place = self.places.get(key, len(self.places))
+        return [row.cells[place] if place < len(row.cells) else "" for row in self.rows]
+
+    def numbers(self, key: str) -> np.ndarray:
+        """Give a column's numbers, with NaN for those that are missing."""
+        values = np.full(len(self.rows), np.nan)
+        if given := [i for i, cell in enumerate(self.text(key)) if cell.lower() not in MISSING]:
+            rows = [self.rows[index] for index in given]
+            values[given] = read_numbers(rows, [self.places[key]], self.path)[:, 0]
+        return values
+
+
+def read_columns(path: Path, required: Sequence[str]) -> Columns:
+    """Read a table whose header has the required columns."""
+    header, *rows = read_rows(path)
+    places = {column_key(cell): index for index, cell in enumerate(header.cells)}
+    if not set(required) <= set(places) or len(places) < len(header.cells):
+        raise ValueError(
+            f"{path}, line {header.line}: expected a header with the column"
+            f"{'s' * (len(required) > 1)} {quoted(required)} and no name twice; found "
+            f"{quoted(header.cells)}."
+        )
+    if wide := [row.line for row in rows if len(row.cells) > len(places)]:
+        raise ValueError(f"{path}, line {wide[0]}: more cells than the header has columns.")
+    return Columns(path, places, rows)

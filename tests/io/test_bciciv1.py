@@ -116,9 +116,9 @@ def test_rest_that_overlaps_imagery_is_flagged(tmp_path, session):
 
 def test_the_files_own_positions_win(tmp_path, session):
     content = bciciv1_content(session)
-    content["nfo"]["xpos"] = -content["nfo"]["xpos"]
-    x = flatten(stored_positions(read_recording(saved(tmp_path, content)).info))[:, 0]
-    assert x[NAMES.index("C3")] > 0 > x[NAMES.index("C4")]
+    content["nfo"]["xpos"] = 2 * content["nfo"]["xpos"]
+    x, y = flatten(stored_positions(read_recording(saved(tmp_path, content)).info)).T
+    assert np.ptp(x) > 1.5 * np.ptp(y)
 
 
 @pytest.mark.parametrize(

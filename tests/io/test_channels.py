@@ -1,9 +1,13 @@
+import re
+import warnings
+
 import mne
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
 
 from eegcpgm import DataWarning, make_epochs, read_recording
 from eegcpgm._notes import Notes
@@ -14,6 +18,7 @@ from eegcpgm.io.recordings.positions import (
     is_placed,
     stored_positions,
     template_positions,
+    unplaced_message,
 )
 from tests.io.factories import NAMES, make_raw, write_raw
 
@@ -69,12 +74,80 @@ def test_no_channel_is_placed_by_a_guess(tmp_path, names, placed):
 
 
 def test_the_file_wins_over_the_template_and_the_user_over_both(tmp_path):
-    own = template_positions(NAMES)[::-1]
+    own = 1.1 * template_positions(NAMES)
     montage = mne.channels.make_dig_montage(dict(zip(NAMES, own, strict=True)), coord_frame="head")
     path = write_raw(tmp_path / "raw.fif", make_raw().set_montage(montage, verbose="error"))
     assert_allclose(stored_positions(read_recording(path).info), own, atol=1e-7)
     chosen = read_recording(path, montage="standard_1005")
     assert_allclose(stored_positions(chosen.info), template_positions(NAMES), atol=1e-7)
+
+
+def placed_at(names, positions):
+    places = dict(zip(names, positions, strict=True))
+    montage = mne.channels.make_dig_montage(places, coord_frame="head")
+    return make_raw(names).set_montage(montage, verbose="error")
+
+
+@given(order=st.permutations(range(3)), signs=st.tuples(*[st.sampled_from([1, -1])] * 3))
+def test_positions_in_any_other_axes_are_put_right(order, signs):
+    names = [*NAMES, "Fp1", "T7", "T8", "O2", "crown"]
+    cap = mne.channels.make_standard_montage("easycap-M1").get_positions()["ch_pos"]
+    true = np.array([cap.get(name, cap["CPz"]) for name in names])
+    raw = placed_at(names, given := true[:, order] * signs)
+    with warnings.catch_warnings(action="ignore"):
+        assert_allclose(find_positions(raw.info, None, notes := Notes()), true)
+    assert len(notes.messages) == (not np.array_equal(given, true))
+    assert_allclose([channel["loc"][:3] for channel in raw.info["chs"]], given)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda p: Rotation.from_euler("z", 45, degrees=True).apply(p), "are turned"),
+        (lambda p: p * [-1000, 1000, 1000], "are mirrored"),
+    ],
+    ids=["45 degrees", "mirrored millimetres"],
+)
+def test_a_file_or_a_montage_in_other_axes(tmp_path, change, message):
+    true = template_positions(NAMES)
+    wrong = placed_at(NAMES, change(true))
+    for raw, montage in ((wrong, None), (make_raw(), wrong.get_montage())):
+        raw.save(tmp_path / "raw.fif", overwrite=True, verbose="error")
+        with pytest.warns(DataWarning, match=message):
+            read = read_recording(tmp_path / "raw.fif", montage=montage)
+        assert_allclose(stored_positions(read.info), true, atol=1e-6)
+
+
+def test_positions_that_fit_no_axes_stay_with_a_warning():
+    names = mne.channels.make_standard_montage("biosemi32").ch_names
+    shuffled = np.random.default_rng(0).permutation(template_positions(names))
+    with pytest.warns(DataWarning, match="do not fit the channels' names"):
+        assert_allclose(stored_positions(placed_at(names, shuffled).info), shuffled)
+
+
+def test_no_built_in_cap_and_no_flat_drawing_is_turned():
+    for name in mne.channels.get_builtin_montages():
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):
+            cap = mne.channels.make_standard_montage(name)
+        find_positions(mne.create_info(cap.ch_names, 100, "eeg"), cap, notes := Notes())
+        assert notes.messages == []
+    names = mne.channels.make_standard_montage("biosemi64").ch_names
+    drawn = np.c_[0.1 * flatten(template_positions(names)), np.zeros(64)]
+    assert_allclose(stored_positions(placed_at(names, drawn).info), drawn)
+
+
+@pytest.mark.parametrize(
+    ("names", "placed", "cause"),
+    [
+        (NAMES, [], "the data hold no positions.*montage='colin27_1005'"),
+        (NAMES, NAMES[1:], r"\): the given positions leave them out"),
+        (["E1", "E2", "Cz"], ["Cz"], r"\): the names are unknown or bipolar\. "),
+        (["T3", "T7", "Cz"], ["Cz"], r"\): two channels share one place\. "),
+    ],
+)
+def test_the_cause_of_a_missing_position(names, placed, cause):
+    positions = np.where(np.isin(names, placed)[:, None], template_positions(names), np.nan)
+    assert re.search(cause, unplaced_message(names, positions))
 
 
 def test_two_channels_at_one_stored_position_are_not_placed():

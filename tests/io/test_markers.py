@@ -1,14 +1,16 @@
 import mne
 import numpy as np
 import pytest
+from mne_bids import events_file_to_annotation_kwargs
 
-from eegcpgm import DataWarning, read_recording
+from eegcpgm import DataWarning, make_epochs, read_recording
+from eegcpgm._notes import Notes
+from eegcpgm.io.recordings.events import class_markers, read_events
 from eegcpgm.io.recordings.markers import (
     annotation_markers,
     is_bad,
     is_boundary,
     match_marker,
-    read_events,
     stim_markers,
 )
 from tests.io.factories import DIALECTS, make_raw, markers_of, write_raw
@@ -68,7 +70,7 @@ def test_bad_spans_and_boundaries_are_told_from_cues():
 @pytest.mark.parametrize("dialect", DIALECTS)
 def test_events_saved_again(tmp_path, dialect):
     (tmp_path / "events.tsv").write_bytes(DIALECTS[dialect](EVENTS))
-    events = read_events(tmp_path / "events.tsv")
+    events = read_events(tmp_path / "events.tsv", Notes())
     assert list(zip(events.onset, events.duration, events.description, strict=True)) == EXPECTED
 
 
@@ -77,8 +79,8 @@ def test_events_saved_again(tmp_path, dialect):
     [
         ("time\ttrial_type\n1\ta\n", "line 1: expected a header with the column 'onset'"),
         ("onset\tduration\n1\t2\n", "needs a column 'trial_type' or 'value'"),
-        ("onset\tvalue\n1\ta\nn/a\tb\n", "line 3, column 1: expected a plain number"),
-        ("onset\tvalue\nnan\ta\n", "line 2: the onset must be finite"),
+        ("onset\tvalue\n1\ta\nsoon\tb\n", "line 3, column 1: expected a plain number"),
+        ("onset\tvalue\ninf\ta\n", "line 2: the onset must be finite"),
         ("onset\tvalue\n1,200\ta\n", "may mark decimals or thousands"),
         ("onset\tvalue\n1\ta\tb\n", "line 2: more cells"),
     ],
@@ -86,22 +88,58 @@ def test_events_saved_again(tmp_path, dialect):
 def test_faulty_events(tmp_path, text, message):
     (tmp_path / "events.tsv").write_text(text)
     with pytest.raises(ValueError, match=rf"events\.tsv.*{message}"):
-        read_events(tmp_path / "events.tsv")
+        read_events(tmp_path / "events.tsv", Notes())
 
 
 @pytest.mark.parametrize(
     ("rows", "message"),
-    [("1\ta\n2500\ta\n", "1 of 2 events lie outside"), ("1\ta\n2\tA\n", "'A', 'a' look alike")],
+    [
+        ("1\ta\n2500\ta\n", "1 of 2 events lie outside"),
+        ("1\ta\nn/a\ta\n", "1 of 2 .*onset n/a.*line 3"),
+        ("1\ta\n2\tA\n", "'A', 'a' look alike"),
+    ],
 )
 def test_doubtful_events(tmp_path, rows, message):
     (tmp_path / "cues.tsv").write_text("onset\tvalue\n" + rows)
     with pytest.warns(DataWarning, match=message):
-        read_recording(write_raw(tmp_path / "raw.fif", make_raw()), events=tmp_path / "cues.tsv")
+        raw = read_recording(
+            write_raw(tmp_path / "raw.fif", make_raw()), events=tmp_path / "cues.tsv"
+        )
+    assert markers_of(raw)[0] == (1, 0, "a")
 
 
-def test_a_bids_channels_table_marks_what_is_not_a_node(tmp_path):
-    path = write_raw(tmp_path / "sub-1_eeg.edf", make_raw(["C3.", "Cz", "Fp1"]))
-    table = "name\ttype\tstatus\nC3.\tEEG\tbad\nCz\tEEG\tgood\nFp1\tVEOG\tgood\n"
-    (tmp_path / "sub-1_channels.tsv").write_text(table)
-    raw = read_recording(path)
-    assert (raw.info["bads"], raw.get_channel_types()) == (["C3"], ["eeg", "eeg", "eog"])
+def with_events(folder, rows, name="run"):
+    """Read a simulated run whose events are (onset, duration, trial_type, value)."""
+    lines = ["onset\tduration\ttrial_type\tvalue", *("\t".join(map(str, row)) for row in rows)]
+    (folder / f"{name}_events.tsv").write_text("\n".join(lines))
+    return read_recording(write_raw(folder / f"{name}.fif", make_raw(seconds=40, seed=len(rows))))
+
+
+def test_a_negative_onset_is_dropped_and_a_bad_span_is_shortened(tmp_path):
+    rows = [(-2, 4, "cue", 1), (-1, 0, "cue", 1), (-1, 2, "BAD_x", 1), (5, 4, "cue", 1)]
+    with pytest.warns(DataWarning, match="2 of 3 events have a negative onset.*dropped"):
+        assert markers_of(with_events(tmp_path, rows)) == [(0, 1, "BAD_x"), (5, 4, "cue")]
+
+
+def test_classes_in_value_are_named_as_mne_bids_names_them(tmp_path):
+    kinds = [("cue", 1), ("cue", 2), ("rest", 3), ("cue", "n/a"), ("rest", 3), ("cue", 1)]
+    raw = with_events(tmp_path, [(1 + 5 * i, 0, *kind) for i, kind in enumerate(kinds)])
+    theirs = events_file_to_annotation_kwargs(tmp_path / "run_events.tsv")["description"]
+    assert list(raw.annotations.description) == list(theirs)
+    assert [len(make_epochs(raw, [name])) for name in ("cue", "cue/1", "rest")] == [4, 2, 2]
+
+
+def test_classes_are_named_alike_in_all_runs(tmp_path):
+    one = with_events(tmp_path, [(1, 0, "cue", 1), (6, 0, "cue", 1)], "a")
+    two = with_events(tmp_path, [(1, 0, "cue", 2)], "b")
+    names = [[marker.name for marker in run] for run in class_markers([one, two])]
+    assert names == [["cue/1", "cue/1"], ["cue/2"]]
+    one.annotations.rename({"cue": "mine"})
+    assert [marker.name for marker in class_markers([one, two])[0]] == ["mine", "mine"]
+
+
+def test_values_that_are_no_classes_stay_merged_on_request(tmp_path):
+    rows = [(i, 0, "cue", i % 2) for i in range(4)] + [(i, 0, "press", i / 7) for i in range(3)]
+    raw = with_events(tmp_path, rows + [(i, 0, "word", i % 15) for i in range(30)])
+    assert {m.name for m in class_markers([raw], 12)[0]} == {"cue/0", "cue/1", "press", "word"}
+    assert len({marker.name for marker in class_markers([raw])[0]}) == 20

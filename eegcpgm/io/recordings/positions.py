@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from eegcpgm._checks import quoted
 from eegcpgm._notes import Notes
 from eegcpgm.io.recordings.channels import TEMPLATE, clean_names, template_names
+from eegcpgm.io.recordings.orientation import in_metres, orient
 from eegcpgm.io.text import check_file, reading
 
 Montage: TypeAlias = str | Path | mne.channels.DigMontage | None
@@ -78,10 +79,16 @@ def _montage_positions(
 
 
 def stored_positions(info: mne.Info, notes: Notes | None = None) -> np.ndarray:
-    """Read the positions that an Info holds. Channels that share one are not placed."""
+    """Read the positions that an Info holds, checked as in `find_positions`."""
     positions = np.array([channel["loc"][:3] for channel in info["chs"]])
     positions[~positions.any(axis=1)] = np.nan
-    return _without_clashes(positions)
+    return _checked(positions, info, notes)
+
+
+def _checked(positions: np.ndarray, info: mne.Info, notes: Notes | None) -> np.ndarray:
+    template = template_positions(info.ch_names)
+    template[~np.isin(info.get_channel_types(), ("eeg", "csd"))] = np.nan  # C3 may be a contact
+    return orient(in_metres(_without_clashes(positions)), template, notes or Notes())
 
 
 def _without_clashes(positions: np.ndarray) -> np.ndarray:
@@ -98,10 +105,11 @@ def find_positions(
 ) -> np.ndarray:
     """Place channels by the user's montage, else by the file, else by the template.
 
-    Sources are never mixed, since their coordinate frames need not agree.
+    Sources are never mixed, since their coordinate frames need not agree. Channels that share a
+    position are not placed, and a cap in other axes is put right, with a warning in `notes`.
     """
     if montage is not None:
-        return _without_clashes(_montage_positions(info.ch_names, montage))
+        return _checked(_montage_positions(info.ch_names, montage), info, notes)
     stored = stored_positions(info, notes)
     return (
         stored if is_placed(stored).any() else _without_clashes(template_positions(info.ch_names))
@@ -121,12 +129,31 @@ def set_positions(info: mne.Info, names: Sequence[str], positions: np.ndarray) -
 
 
 def unplaced_message(names: Sequence[str], positions: np.ndarray) -> str | None:
-    """Name the channels that have no position, if any, and the remedy."""
-    missing = np.array(names)[~is_placed(positions)]
-    if not len(missing):
+    """Name the channels that have no position, if any, with the cause and the remedy."""
+    missing = ~is_placed(positions)
+    if not missing.any():
         return None
+    template = template_positions(names)
+    known = is_placed(template)
+    distinct = is_placed(_without_clashes(template))
+    if missing.all() and distinct.sum() > len(names) / 2:
+        cause = (
+            "the data hold no positions, though the names are those of the 10-05 system. Scalp "
+            f"figures need positions; pass montage={TEMPLATE!r} (--montage), or call set_montage "
+            "on the data, or cut them with make_epochs, which places known names."
+        )
+    else:
+        causes = {
+            "the names are unknown or bipolar": ~known,
+            "two channels share one place": known & ~distinct,
+            "the given positions leave them out, or put two at one place": distinct,
+        }
+        cause = (
+            f"{', or '.join(text for text, which in causes.items() if which[missing].any())}. "
+            "Scalp figures need positions; give a built-in montage's name or a file with "
+            "--montage (montage= in Python)."
+        )
     return (
-        f"No position is known for {len(missing)} of {len(names)} channels ({quoted(missing)}): "
-        "the names are unknown or bipolar, or two channels share one place. Scalp figures need "
-        "positions; give a built-in montage's name or a file with --montage (montage= in Python)."
+        f"No position is known for {missing.sum()} of {len(names)} channels "
+        f"({quoted(np.array(names)[missing])}): {cause}"
     )

@@ -11,9 +11,13 @@ import numpy as np
 from eegcpgm._checks import MAX_CHANNELS, MAX_TRIALS, check_limit, check_memory
 from eegcpgm._notes import Notes
 from eegcpgm.io.recordings.bciciv1 import is_bciciv1, read_bciciv1
+from eegcpgm.io.recordings.bids import find_sidecars, read_channels, read_electrodes
 from eegcpgm.io.recordings.channels import channel_kinds, clean_names, named_kinds
-from eegcpgm.io.recordings.markers import is_bad, is_boundary, read_events, read_unused_channels
+from eegcpgm.io.recordings.companions import recording_files
+from eegcpgm.io.recordings.events import read_events
+from eegcpgm.io.recordings.markers import is_bad, is_boundary
 from eegcpgm.io.recordings.positions import Montage, find_positions, set_positions, unplaced_message
+from eegcpgm.io.recordings.timeline import set_markers
 from eegcpgm.io.text import check_file, reading
 
 Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
@@ -70,13 +74,19 @@ def read_recording(
     else:
         notes = Notes()
         recording = _read_with_mne(path, notes)
-        notes.add_inputs(_companion_files(path, recording))
-    if table := _sidecar(path, "channels"):
-        _mark_unused(recording, read_unused_channels(table))
-        notes.add_inputs([table])
-    beside = _sidecar(path, "events") if isinstance(recording, mne.io.BaseRaw) else None
+        parts = [Path(name) for name in getattr(recording, "filenames", ()) if name]
+        notes.add_inputs([*recording_files(path), *filter(Path.is_file, parts)])
+    sidecars = find_sidecars(path)
+    if sidecars.channels:
+        kinds, recording.info["bads"] = read_channels(sidecars.channels, recording.info, notes)
+        _set_kinds(recording, kinds)
+        notes.add_inputs([sidecars.channels])
+    beside = sidecars.events if isinstance(recording, mne.io.BaseRaw) else None
     if table := (Path(events).expanduser() if events else beside):
         _replace_markers(recording, table, notes)
+    if montage is None and (table := sidecars.electrodes):
+        montage = read_electrodes(table, sidecars.coordsystem, recording.ch_names, notes)
+        notes.add_inputs(filter(None, (table, sidecars.coordsystem)))
     return _standardize(recording, notes, montage)
 
 
@@ -105,13 +115,6 @@ def _set_kinds(recording: Recording, kinds: list[str]) -> None:
     channels = zip(recording.ch_names, recording.get_channel_types(), kinds, strict=True)
     changed = {name: new for name, old, new in channels if new != old}
     recording.set_channel_types(changed, on_unit_change="ignore", verbose="error")
-
-
-def _companion_files(path: Path, recording: Recording) -> list[Path]:
-    """List the files that a recording was read from."""
-    parts = [Path(name) for name in getattr(recording, "filenames", ()) if name]
-    beside = {".vhdr": ".vmrk", ".set": ".fdt"}.get(path.suffix.lower(), path.suffix)
-    return [file.absolute() for file in (path, *parts, path.with_suffix(beside)) if file.is_file()]
 
 
 def _read_with_mne(path: Path, notes: Notes) -> Recording:
@@ -169,35 +172,15 @@ def _check_complete(path: Path, recording: Recording) -> None:
         raise ValueError(f"{path} is cut short: it holds less than its header says. Copy it again.")
 
 
-def _sidecar(path: Path, kind: str) -> Path | None:
-    stem = re.sub(r"_i?eeg$", "", path.name.removesuffix(".gz").rpartition(".")[0])
-    table = path.with_name(f"{stem}_{kind}.tsv")
-    return table if table.is_file() else None
-
-
-def _mark_unused(recording: Recording, unused: dict[str, str]) -> None:
-    unused = {name: why for name, why in unused.items() if name in recording.ch_names}
-    bad = [name for name, why in unused.items() if why == "bad"]
-    recording.info["bads"] = list(dict.fromkeys([*recording.info["bads"], *bad]))
-    kinds = {name: why for name, why in unused.items() if why != "bad"}
-    recording.set_channel_types(kinds, on_unit_change="ignore", verbose="error")
-
-
 def _replace_markers(raw: Recording, table: Path, notes: Notes) -> None:
     """Take the markers from a table, keeping the recording's own bad spans and boundaries."""
     if not isinstance(raw, mne.io.BaseRaw):
         raise ValueError(f"{table} cannot mark a recording that is already cut into epochs.")
-    markers = read_events(table)
-    n_listed = len(markers)
+    markers = read_events(table, notes)
     notes.warn_of_lookalikes("marker", markers.description)
-    notes.tell(f"The markers are the {n_listed} events in {table.name}.")
+    notes.tell(f"The markers are the {len(markers)} events in {table.name}.")
     for old in raw.annotations:
         if is_bad(old["description"]) or is_boundary(old["description"]):
             markers.append(old["onset"] - raw.first_time, old["duration"], old["description"])
-    raw.set_annotations(markers, emit_warning=False)
-    if n_lost := len(markers) - len(raw.annotations):
-        notes.warn(
-            f"{table.name}: {n_lost} of {n_listed} events lie outside the recording and are left "
-            "out. Onsets must be in seconds."
-        )
+    set_markers(raw, markers, table.name, notes)
     notes.add_inputs([table])

@@ -1,0 +1,174 @@
+"""The sidecars of a BIDS recording: which ones apply, and what they say."""
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+
+from eegcpgm._checks import quoted
+from eegcpgm._notes import Notes
+from eegcpgm.io.recordings.channels import clean_names
+from eegcpgm.io.recordings.companions import recording_files
+from eegcpgm.io.text import MISSING, iterate_lines, read_columns
+
+_KINDS = {
+    "trig": "stim",
+    "heog": "eog",
+    "veog": "eog",
+    **{kind: kind for kind in ("eeg", "ecog", "seeg", "dbs", "eog", "ecg", "emg")},
+}
+_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+_NOSE_FIRST = ("CTF", "4DBti", "KitYokogawa", "EEGLAB", "EEGLAB-HJ")  # x to the nose, y to the left
+_LANDMARKS = {"NAS": "nasion", "LPA": "lpa", "RPA": "rpa"}
+
+
+class Sidecars(NamedTuple):
+    """The files that apply to one recording."""
+
+    channels: Path | None
+    events: Path | None
+    electrodes: Path | None
+    coordsystem: Path | None
+
+
+def input_files(path: str | Path) -> list[Path]:
+    """List every file that reading a recording depends on, without loading samples."""
+    path = Path(path).expanduser()
+    return [*recording_files(path), *filter(None, find_sidecars(path))]
+
+
+def find_sidecars(path: Path) -> Sidecars:
+    """Follow BIDS's inheritance principle. Outside a BIDS tree, only a file's own name counts."""
+    path = Path(os.path.abspath(path))  # noqa: PTH100 (resolving would leave a tree of links)
+    stem = path.name.removesuffix(".gz").rpartition(".")[0]
+    own, folders = _entities(stem), _levels(path, stem)
+
+    def find(ending: str, entities: dict[str, str]) -> Path | None:
+        beside = path.with_name(f"{re.sub(r'_i?eeg$', '', stem)}_{ending}")
+        return beside if beside.is_file() else _inherited(folders, ending, entities)
+
+    # Positions may be given in several spaces; the head's own needs no transform.
+    spaces = {
+        _entities(file.stem).get("space", "")
+        for folder in folders
+        for file in folder.glob("*electrodes.tsv")
+    }
+    ranked = sorted(spaces, key=lambda space: (space != "CapTrak", space))
+    tables = [table for s in ranked if (table := find("electrodes.tsv", own | {"space": s}))]
+    depth = {table: len(table.parts) for table in tables}
+    electrodes = max(tables, key=depth.__getitem__, default=None)
+    system = electrodes and find("coordsystem.json", own | _entities(electrodes.stem))
+    return Sidecars(find("channels.tsv", own), find("events.tsv", own), electrodes, system)
+
+
+def _entities(stem: str) -> dict[str, str]:
+    """Read a name's key-value pairs. An index is a number, so run-01 is run-1."""
+    pairs = (part.split("-", 1) for part in stem.split("_") if "-" in part)
+    return {key: value.lstrip("0") if key in ("run", "split") else value for key, value in pairs}
+
+
+def _levels(path: Path, stem: str) -> list[Path]:
+    """List the folders from a recording's own up to the dataset's root, if it is in one."""
+    subject = stem.split("_")[0]
+    parents = list(path.parents)
+    for level, folder in enumerate(parents[:3]):
+        if subject.startswith("sub-") and folder.name == subject:
+            return parents[: level + 2]
+    return []
+
+
+def _inherited(folders: list[Path], ending: str, entities: dict[str, str]) -> Path | None:
+    """Find the nearest sidecar whose entities are all the recording's too."""
+    for folder in folders:
+        found = {
+            file: own
+            for file in sorted(folder.glob(f"*{ending}"))
+            if re.fullmatch(rf"([a-zA-Z]+-[^_]+_)*{re.escape(ending)}", file.name)
+            and (own := _entities(file.stem).items()) <= entities.items()
+        }
+        best = [file for file, own in found.items() if all(own >= o for o in found.values())]
+        if len(best) == 1:
+            return best[0]
+        if found:
+            raise ValueError(
+                f"In {folder}, {quoted(file.name for file in found)} all apply to one recording, "
+                "and BIDS allows one. Remove the others, or give them further entities."
+            )
+    return None
+
+
+def read_channels(table: Path, info: mne.Info, notes: Notes) -> tuple[list[str], list[str]]:
+    """Give each channel's type by a channels table, and the channels that are bad."""
+    columns = read_columns(table, ["name"])
+    listed = columns.text("name")
+    places = {name.lower(): index for index, name in enumerate(clean_names(info.ch_names))}
+    places |= {name: index for index, name in enumerate(info.ch_names)}
+    kinds, bads, absent = info.get_channel_types(), list(info["bads"]), []
+    for name, clean, label, status in zip(
+        listed, clean_names(listed), columns.text("type"), columns.text("status"), strict=True
+    ):
+        stated = label.lower() not in MISSING and not label.lower().startswith("meg")
+        kind, bad = _KINDS.get(label.lower(), "misc"), status.lower() == "bad"
+        if (index := places.get(name, places.get(clean.lower()))) is None:
+            absent += [name] * (bad or (stated and kind != "eeg"))
+            continue
+        # Converters write EEG or MISC where they know no better, so a file's finer type stays.
+        if stated and (kind not in ("eeg", "misc") or kinds[index] in ("eeg", "misc")):
+            kinds[index] = kind
+        bads += [info.ch_names[index]] * bad
+    if absent:
+        notes.warn(
+            f"{table.name} rules out {quoted(absent)}, but the recording has no such channels. "
+            "If it spells them otherwise, correct the table, or they will be used."
+        )
+    return kinds, list(dict.fromkeys(bads))
+
+
+def read_electrodes(
+    table: Path, coordsystem: Path | None, names: list[str], notes: Notes
+) -> mne.channels.DigMontage | None:
+    """Read an electrodes table; None if it places none of the channels."""
+    columns = read_columns(table, ["name", "x", "y"])
+    xyz = np.column_stack([columns.numbers(axis) for axis in "xyz"])
+    if np.isnan(xyz[:, 2]).all():  # a flat layout
+        xyz[:, 2] = 0
+    given = np.isfinite(xyz).all(axis=1) & xyz.any(axis=1)
+    listed = np.array(columns.text("name"))[given].tolist()
+    if not {n.lower() for n in clean_names(listed)} & {n.lower() for n in clean_names(names)}:
+        notes.tell(
+            f"{table.name} places none of the channels, so the recording's own positions or the "
+            "10-05 template are used."
+        )
+        return None
+    system = _read_json(coordsystem) if coordsystem else {}
+    scale = _METRES.get(str(system.get("EEGCoordinateUnits")), 1)
+    places = xyz[given] * scale
+    if landmarks := _landmarks(system):
+        return mne.channels.make_dig_montage(dict(zip(listed, places, strict=True)), **landmarks)
+    if system.get("EEGCoordinateSystem") in _NOSE_FIRST:
+        places = places[:, [1, 0, 2]] * [-1, 1, 1]
+    return mne.channels.make_dig_montage(dict(zip(listed, places, strict=True)), coord_frame="head")
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads("\n".join(iterate_lines(path))))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path} is not a JSON object ({error}). Correct or remove it.") from error
+
+
+def _landmarks(system: dict[str, Any]) -> dict[str, np.ndarray]:
+    """Give the nasion and ears, in metres, if all three are known in the electrodes' system."""
+    try:
+        given = {key.upper(): xyz for key, xyz in system["AnatomicalLandmarkCoordinates"].items()}
+        points = np.array([given[key] for key in _LANDMARKS], float).reshape(3, 3)
+        points *= _METRES[system["AnatomicalLandmarkCoordinateUnits"]]
+        same = system["AnatomicalLandmarkCoordinateSystem"] == system["EEGCoordinateSystem"]
+    except (AttributeError, KeyError, TypeError, ValueError):
+        return {}
+    spanned = np.linalg.norm(np.cross(points[1] - points[0], points[2] - points[0])) > 0
+    return dict(zip(_LANDMARKS.values(), points, strict=True)) if same and spanned else {}
