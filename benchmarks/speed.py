@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import eegcpgm
 from benchmarks import baseline
-from benchmarks.workload import as_epochs, conclude, data_dir, paper_sized
+from benchmarks.workload import arguments, as_epochs, conclude, paper_sized
 
 ROUNDS = 3
 
@@ -44,7 +44,7 @@ def one_round(epochs):
 
 
 def main():
-    epochs = paper_sized(data_dir(__doc__))
+    epochs = paper_sized(arguments(__doc__).data_dir)
     rounds = pd.DataFrame([one_round(epochs) for _ in range(ROUNDS)])
     print(f"Seconds in each round:\n{rounds.T.round(4)}\nMedians over the rounds:")
     times, ratio = rounds.median(), rounds.div(rounds["analyze"], axis=0).median()

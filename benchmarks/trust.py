@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import binom
 
 import eegcpgm
-from benchmarks.workload import SUBJECTS, as_epochs, conclude, data_dir, physionet
+from benchmarks.workload import SUBJECTS, arguments, as_epochs, conclude, physionet
 from eegcpgm.partitions import nmi
 
 METHODS = ("cpgm", "refined")
@@ -47,7 +47,7 @@ def describe(analysis):
 
 
 def main():
-    folder, checks = data_dir(__doc__), {}
+    folder, checks = arguments(__doc__).data_dir, {}
     subjects = [physionet(folder, subject, ["rest", "right"]) for subject in SUBJECTS]
     eyes = physionet(folder, 3, ["open", "closed"], (1, 2), fixed_length=4)
     for method in METHODS:

@@ -13,13 +13,17 @@ import eegcpgm
 SUBJECTS = (1, 2, 3)
 
 
-def data_dir(description):
-    """Read the one argument: a folder with PhysioNet's S001R04.edf and so on."""
+def arguments(description, runs=None):
+    """Read a folder with PhysioNet's S001R04.edf and so on; with `runs`, how many to simulate."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data_dir", nargs="?", type=Path, default="../shared/data/eegmmidb")
+    if runs:
+        parser.add_argument("--runs", type=int, default=runs)
+        parser.add_argument("--seed", type=int, default=10_000, help="development used 0 to 999")
+        parser.add_argument("--jobs", type=int, default=-1)
     warnings.simplefilter("ignore", eegcpgm.DataWarning)
     mne.set_log_level("error")
-    return parser.parse_args().data_dir
+    return parser.parse_args()
 
 
 def physionet(folder, subject, conditions, runs=(4, 8, 12), **options):

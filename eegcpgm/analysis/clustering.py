@@ -40,15 +40,15 @@ def choose_count(
 ) -> tuple[int, Selection | None]:
     """Give the user's P or, for "auto", score each on evenly spaced trials.
 
-    "consensus" is the agreement between trials of the same condition. Other criteria, and
-    this one if no condition has two trials, score each trial's graph and are averaged.
+    "consensus" is the agreement between every two of them. Their conditions are not used, or
+    the choice would favour a difference. Other criteria score each trial's graph.
     """
     if options.n_communities != "auto":
         return int(options.n_communities), None
     counts = candidate_counts(len(trials.ch_names), options.criterion, options.max_communities)
     rows = np.unique(np.linspace(0, len(trials.pairs) - 1, _SELECTION_TRIALS).astype(int))
-    alike = np.triu(trials.conditions[rows] == trials.conditions[rows, None], 1)
-    across_trials = options.criterion == "consensus" and alike.any()
+    alike = np.triu_indices(len(rows), 1)
+    across_trials = options.criterion == "consensus" and len(rows) > 1
 
     def sweep(pairs: np.ndarray) -> list[np.ndarray] | list[float]:
         graph, find = build_graph(pairs, options), partial(detect, options=options)

@@ -1,7 +1,6 @@
-"""Test whether two conditions differ in their communities."""
+"""Test whether two conditions differ: in their communities, in lagged coupling, and in power."""
 
-from dataclasses import dataclass, field
-from itertools import combinations
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +9,15 @@ from matplotlib.figure import Figure
 from eegcpgm._checks import Seed, as_seed, check_count, check_memory
 from eegcpgm._notes import Notes
 from eegcpgm._parallel import single_threaded_blas
+from eegcpgm.analysis.coupling import Untestable, compare_coupling, log_spectra
+from eegcpgm.analysis.design import ALPHA, condition_pairs, permutation_scheme
 from eegcpgm.analysis.plots import scalp_positions
 from eegcpgm.analysis.result import Result
 from eegcpgm.io.recordings.channels import standard_names
 from eegcpgm.stats.permutation import PermutationTests, holm
-from eegcpgm.viz.scalp import plot_shares
+from eegcpgm.viz.scalp import plot_shares, plot_values
 from eegcpgm.viz.style import AxesLike
 
-ALPHA = 0.05
-_ALL_PAIRS_UP_TO = 4
 _OPPOSITE = {"right": "C3", "left": "C4"}
 
 
@@ -30,7 +29,21 @@ class Comparison:
     ----------
     conditions : tuple of str
     p_value : float
-        For trials being more alike within the conditions than between them.
+        For trials' communities being more alike within the conditions than between them.
+        A change in power alone can make it small.
+    lagged_p_value : float | None
+        For a difference in coupling with a lag, which neither mixing nor the power of
+        independent sources can make. A coupled source that only weakens can.
+    zero_lag_p_value : float | None
+        For a difference in all that is instantaneous: power, mixing, and coupling in step.
+        Where the data allow neither test, both are None, and `messages` says why.
+    lagged_channels, power_channels : list of str
+        The electrodes whose lagged coupling, or band power, changes, at a family-wise error
+        rate of 0.05 and at the average reference.
+    lagged_change, lagged_channel_p_values : ndarray, shape (n_channels,) | None
+        The size of that change as a z-score against chance, and its corrected p-value.
+    power_change, power_channel_p_values : ndarray, shape (n_channels,) | None
+        The second condition's power less the first's in dB, and its corrected p-value.
     effect_size : float
         The mean NMI within conditions less that between them, less the same under the null
         hypothesis. Each condition counts equally, whatever its number of trials.
@@ -38,6 +51,11 @@ class Comparison:
     n_permutations : int
     within_runs : bool
         Whether trials were permuted only within each of several runs.
+    n_blocks : int | None
+        The number of blocks that were permuted whole; None if trials were, one by one.
+    confounded : bool
+        Whether one condition came wholly before the other. The tests then show only that
+        the two recordings differ.
     changed_channels : list of str
         The electrodes that change community, at a family-wise error rate of 0.05.
     channel_change, channel_p_values : ndarray, shape (n_channels,)
@@ -64,6 +82,16 @@ class Comparison:
     messages: list[str] = field(repr=False)
     _ch_names: list[str] = field(repr=False)
     _positions: np.ndarray = field(repr=False)
+    lagged_p_value: float | None = None
+    zero_lag_p_value: float | None = None
+    n_blocks: int | None = None
+    confounded: bool = False
+    lagged_channels: list[str] = field(default_factory=list)
+    power_channels: list[str] = field(default_factory=list, repr=False)
+    lagged_change: np.ndarray | None = field(default=None, repr=False)
+    lagged_channel_p_values: np.ndarray | None = field(default=None, repr=False)
+    power_change: np.ndarray | None = field(default=None, repr=False)
+    power_channel_p_values: np.ndarray | None = field(default=None, repr=False)
 
     def plot_topomap(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
         """Draw how far each electrode changes community, and ring the significant ones."""
@@ -74,11 +102,36 @@ class Comparison:
         panel = (title, self.channel_change, None, self.channel_p_values < ALPHA)
         return plot_shares(positions, [panel], "Share of trials that differ", axes, show)
 
+    def plot_coupling(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
+        """Draw the change in lagged coupling beside that in power; significant ones are ringed."""
+        if self.lagged_change is None or self.power_change is None:
+            raise ValueError("Coupling was not tested, so there is nothing to draw.")
+        names, pair = self._ch_names, "{1} less {0}".format(*self.conditions)
+        panels = [
+            (
+                "Lagged coupling",
+                self.lagged_change,
+                np.isin(names, self.lagged_channels),
+                "Change beyond chance (z)",
+                False,
+            ),
+            (
+                "Band power",
+                self.power_change,
+                np.isin(names, self.power_channels),
+                f"{pair} (dB)",
+                True,
+            ),
+        ]
+        return plot_values(scalp_positions(names, self._positions), panels, axes, show)
+
 
 def compare_conditions(
     analysis: Result, first: str, second: str, n_permutations: int = 999, random_state: Seed = 0
 ) -> Comparison:
     """Test whether two conditions differ, by permuting trials within runs.
+
+    Trials that overlap or come in blocks are permuted as whole blocks.
 
     Parameters
     ----------
@@ -103,8 +156,8 @@ def compare_conditions(
     trials, notes = np.sort(np.concatenate(groups)), Notes()
     n_permutations = check_count("n_permutations", n_permutations)
     check_memory("The permutations", n_permutations * (len(trials) + 5 * len(analysis.ch_names)))
-    is_second = analysis.conditions[trials] == second
-    strata = _strata(analysis.runs[trials], is_second, first, second, notes)
+    pair, seed, design = (first, second), as_seed(random_state), analysis.trials
+    scheme = permutation_scheme(design.origins, analysis.conditions, design.span, pair, notes)
     lengths = [np.mean([analysis.trials.origins[i].duration for i in group]) for group in groups]
     if min(lengths) < 0.97 * max(lengths):
         notes.warn(
@@ -115,7 +168,7 @@ def compare_conditions(
 
     values = _per_trial_measures(analysis, first, second)
     with single_threaded_blas():
-        tests = PermutationTests(is_second, strata, n_permutations, as_seed(random_state))
+        tests = PermutationTests(scheme, n_permutations, seed)
         overall = tests.similarity(analysis.nmi[np.ix_(trials, trials)])
         channels = tests.memberships(analysis.labels[trials])
         means = tests.means(np.reshape(list(values.values()), (-1, len(analysis.labels))).T[trials])
@@ -128,50 +181,54 @@ def compare_conditions(
         }
         for name, difference, p, adjusted in zip(values, *means, holm(means.p_value), strict=True)
     }
-    return Comparison(
-        (first, second),
+
+    def significant(p_values: np.ndarray) -> list[str]:
+        return [analysis.ch_names[index] for index in np.flatnonzero(p_values < ALPHA)]
+
+    comparison = Comparison(
+        pair,
         float(overall.p_value),
         float(overall.excess),
         (len(groups[0]), len(groups[1])),
         n_permutations,
-        len(set(strata)) > 1,
-        [analysis.ch_names[index] for index in np.flatnonzero(channels.p_value < ALPHA)],
+        len(set(scheme.strata)) > 1,
+        significant(channels.p_value),
         channels.excess,
         channels.p_value,
         measures,
         notes.messages,
         analysis.ch_names,
-        analysis.trials.positions,
+        design.positions,
+        n_blocks=scheme.n_blocks,
+        confounded=scheme.confounded,
+    )
+    if design.spectra is None:  # a result of format 1
+        return comparison
+    try:
+        with single_threaded_blas():
+            logs = log_spectra(design.spectra, analysis.options.bands, trials, scheme.second, seed)
+            coupling = compare_coupling(logs, scheme, n_permutations, seed)
+    except Untestable as reason:
+        notes.tell(f"Coupling cannot be compared between {first!r} and {second!r}: {reason}.")
+        return comparison
+    return replace(
+        comparison,
+        lagged_p_value=float(coupling.lagged.p_value),
+        zero_lag_p_value=float(coupling.zero_lag.p_value),
+        lagged_channels=significant(coupling.lagged_by_channel.p_value),
+        power_channels=significant(coupling.power_by_channel.p_value),
+        lagged_change=coupling.lagged_by_channel.excess,
+        lagged_channel_p_values=coupling.lagged_by_channel.p_value,
+        power_change=coupling.power_by_channel.excess,
+        power_channel_p_values=coupling.power_by_channel.p_value,
     )
 
 
 def compare_all(analysis: Result, n_permutations: int = 999) -> list[Comparison]:
     """Compare every two conditions or, past four, the first with each of the others."""
     names = [name for name in analysis.consensus if len(analysis.rows(name)) >= 2]
-    pairs = list(combinations(names, 2))
-    if len(names) > _ALL_PAIRS_UP_TO:
-        pairs = pairs[: len(names) - 1]
     seed = analysis.options.random_state
-    return [compare_conditions(analysis, *pair, n_permutations, seed) for pair in pairs]
-
-
-def _strata(
-    runs: np.ndarray, is_second: np.ndarray, first: str, second: str, notes: Notes
-) -> np.ndarray:
-    """Give the groups within which trials may trade conditions."""
-    mixed = np.isin(runs, np.intersect1d(runs[is_second], runs[~is_second]))
-    if not mixed.any():
-        notes.warn(
-            f"No run holds both {first!r} and {second!r}, so trials are permuted across runs. "
-            "Anything else that changed between the runs would also show as a difference."
-        )
-        return np.zeros_like(runs)
-    if mixed.mean() < 0.5:
-        notes.warn(
-            f"Only {mixed.sum()} of {len(runs)} trials are in runs that hold both {first!r} and "
-            f"{second!r}, and only they are permuted, so the test has little power."
-        )
-    return runs
+    return [compare_conditions(analysis, *p, n_permutations, seed) for p in condition_pairs(names)]
 
 
 def motor_sizes(analysis: Result) -> dict[str, np.ndarray]:

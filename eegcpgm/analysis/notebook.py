@@ -22,6 +22,9 @@ def condition_table(analysis: Result) -> pd.DataFrame:
     def shown(values: dict[str, float] | None, key: str) -> str:
         return "n/a" if values is None else f"{values[key]:.2f}"
 
+    def number(value: float | None, form: str) -> str:
+        return "n/a" if value is None else format(value, form)
+
     return pd.DataFrame(
         {
             "Condition": name,
@@ -29,6 +32,8 @@ def condition_table(analysis: Result) -> pd.DataFrame:
             "Representative trial": analysis.representative[name],
             "Split-half NMI, representative": shown(analysis.reliability[name], "representative"),
             "Split-half NMI, consensus": shown(analysis.reliability[name], "consensus"),
+            "NMI with mixed noise": number(analysis.mixing_nmi[name], ".2f"),
+            "Lagged coupling, p": number(analysis.lag_p_value[name], ".3g"),
             "Consensus sizes": ", ".join(map(str, np.bincount(partition))),
             "Explained by distance (R²)": shown(analysis.distance_explained[name], "r_squared"),
         }

@@ -183,6 +183,22 @@ def plot_stability(
     return scalp.plot_shares(_positions(self), panels, label, axes, show)
 
 
+def plot_mixing(
+    self: Result, conditions: Conditions = None, *, axes: AxesLike = None, show: bool = True
+) -> Figure:
+    """Draw each consensus beside that of noise which is mixed in the same way, but has no lags.
+
+    The arguments are as in `plot_topomap`, with two axes for each condition.
+    """
+    panels = []
+    for name in _names(self, conditions):
+        if (twin := self.twins[name]) is None:
+            raise ValueError("This result was saved without its spectra. Analyse the data again.")
+        agreement = f"{name}\nmixed noise, NMI {self.mixing_nmi[name]:.2f}"
+        panels += [(f"{name}\nconsensus", self.consensus[name], None), (agreement, twin, None)]
+    return scalp.plot_partitions(_positions(self), panels, None, axes, show)
+
+
 def plot_selection(self: Result, *, axes: AxesLike = None, show: bool = True) -> Figure:
     """Plot the score of each number of communities that "auto" tried."""
     if (choice := self.clustering.selection) is None:

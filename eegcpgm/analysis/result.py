@@ -11,13 +11,15 @@ from eegcpgm._checks import as_seed, check_option
 from eegcpgm._parallel import Workers
 from eegcpgm.analysis import anatomy
 from eegcpgm.analysis.clustering import Clustering, consensus_of
+from eegcpgm.analysis.coupling import Untestable, lag_test, mixing_twin
+from eegcpgm.analysis.design import apart
 from eegcpgm.analysis.method import run_method
 from eegcpgm.analysis.options import Options
 from eegcpgm.analysis.trials import Trials
 from eegcpgm.connectivity.measures import to_square
 from eegcpgm.detection.methods import METHODS
 from eegcpgm.io.recordings.channels import standard_names
-from eegcpgm.partitions import pairwise_nmi, representative, split_half, stability
+from eegcpgm.partitions import harmonize, nmi, pairwise_nmi, representative, split_half, stability
 
 _N_SPLITS = 20
 _CLUSTERING = (
@@ -35,8 +37,8 @@ _CLUSTERING = (
 class Result:
     """Trials, options and communities, and the measures that follow from them.
 
-    `Analysis` documents the public members. `trials`, `options`, `clustering` and `rows` serve
-    the package, and may change.
+    `Analysis` documents the public members. `trials`, `options`, `clustering`, `rows` and
+    `twins` serve the package, and may change.
     """
 
     def __init__(self, trials: Trials, options: Options, clustering: Clustering) -> None:
@@ -101,6 +103,46 @@ class Result:
             return {key: split_half(way, trials, _N_SPLITS, seed) for key, way in ways.items()}
 
         return {name: measure(self.rows(name)) for name in self.consensus}
+
+    @cached_property
+    def twins(self) -> dict[str, np.ndarray | None]:
+        """By condition, the consensus of noise with its spectrum and zero-lag covariance."""
+        if (spectra := self.trials.spectra) is None:
+            return dict.fromkeys(self.consensus)
+        return {
+            name: harmonize(
+                mixing_twin(spectra, self.rows(name), self.n_communities, self.options), own
+            )
+            for name, own in self.consensus.items()
+        }
+
+    @cached_property
+    def mixing_nmi(self) -> dict[str, float | None]:
+        """By condition, the NMI of the consensus with that of noise mixed in the same way.
+
+        Where it is about as high as `reliability`, the map shows no more than mixing would.
+        """
+        return {
+            name: None if twin is None else nmi(self.consensus[name], twin)
+            for name, twin in self.twins.items()
+        }
+
+    @cached_property
+    def lag_p_value(self) -> dict[str, float | None]:
+        """By condition, the p-value for any coupling with a lag, which mixing cannot make.
+
+        Where the data allow no test, it is None, and `messages` says why.
+        """
+        found: dict[str, float | None] = dict.fromkeys(self.consensus)
+        if self.trials.spectra is None:
+            return found
+        for name in found:
+            rows = apart(self.trials.origins, self.rows(name), self.trials.span)
+            try:
+                found[name] = lag_test(self.trials.spectra, rows, self.options)
+            except Untestable as reason:
+                self.messages.append(f"Lagged coupling in {name!r} cannot be tested: {reason}.")
+        return found
 
     @cached_property
     def distance_explained(self) -> dict[str, dict[str, float] | None]:

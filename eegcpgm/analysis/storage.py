@@ -11,10 +11,12 @@ import numpy as np
 from eegcpgm._notes import Notes
 from eegcpgm.analysis.clustering import Clustering
 from eegcpgm.analysis.comparison import Comparison, motor_sizes
+from eegcpgm.analysis.design import assumed_span
 from eegcpgm.analysis.options import Options
 from eegcpgm.analysis.result import Result
 from eegcpgm.analysis.summary import ConditionSummary, Summary
 from eegcpgm.analysis.trials import Trials
+from eegcpgm.connectivity.fourier import Spectra
 from eegcpgm.detection.selection import Selection
 from eegcpgm.io.results import Json, is_intact, read_summary, result_folder, write_table
 from eegcpgm.preprocessing.faults import Trial
@@ -35,6 +37,8 @@ def saving(result: Result, summary: Summary, out: Path) -> Iterator[Path]:
 
 def _to_json(summary: Summary) -> Json:
     notes = summary.notes
+    tests = ("", "lagged_", "zero_lag_")
+    adjusted = {f"{test}p_adjusted": summary.adjusted(f"{test}p_value") for test in tests}
 
     def plain(record: ConditionSummary | Comparison) -> Json:
         return {
@@ -59,8 +63,8 @@ def _to_json(summary: Summary) -> Json:
         "selection": summary.selection and asdict(summary.selection),
         "conditions": {name: plain(entry) for name, entry in summary.conditions.items()},
         "comparisons": [
-            plain(comparison) | {"p_adjusted": adjusted}
-            for comparison, adjusted in zip(summary.comparisons, summary.adjusted(), strict=True)
+            plain(comparison) | {key: values[index] for key, values in adjusted.items()}
+            for index, comparison in enumerate(summary.comparisons)
         ],
     }
 
@@ -121,7 +125,10 @@ def _write_files(analysis: Result, folder: Path) -> None:
         "runs": runs,
         "onsets": onsets,
         "durations": durations,
+        "overlap_span": trials.span,
     } | {key: value for key, value in optional.items() if value is not None}
+    if trials.spectra:
+        arrays |= {f"spectra_{key}": value for key, value in trials.spectra._asdict().items()}
     np.savez(folder / _ARRAYS, **arrays)
 
     write_table(
@@ -168,14 +175,20 @@ def read_result(folder: Path, kind: type[R]) -> R:
     with np.load(folder / _ARRAYS, allow_pickle=False) as file:
         arrays = dict(file)
     columns = (arrays[key].tolist() for key in ("conditions", "runs", "onsets", "durations"))
-    conditions = summary.conditions
+    origins = list(map(Trial, *columns))
+    conditions, spectra = summary.conditions, None
+    if "spectra_values" in arrays:
+        values, freqs, seconds, sfreq = (arrays[f"spectra_{key}"] for key in Spectra._fields)
+        spectra = Spectra(values, freqs, float(seconds), float(sfreq))
     trials = Trials(
-        list(map(Trial, *columns)),
+        origins,
         list(conditions),
         summary.channels,
         summary.positions,
         summary.notes,
         arrays["connectivity"],
+        spectra,
+        float(arrays["overlap_span"]) if "overlap_span" in arrays else assumed_span(origins),
     )
     clustering = Clustering(
         summary.n_communities,
@@ -193,5 +206,8 @@ def read_result(folder: Path, kind: type[R]) -> R:
     result.stability = {name: entry.stability for name, entry in conditions.items()}
     result.reliability = {name: entry.split_half_nmi for name, entry in conditions.items()}
     result.distance_explained = {c: entry.distance_explained for c, entry in conditions.items()}
+    result.twins = {name: entry.twin for name, entry in conditions.items()}
+    result.mixing_nmi = {name: entry.mixing_nmi for name, entry in conditions.items()}
+    result.lag_p_value = {name: entry.lag_p_value for name, entry in conditions.items()}
     result.symmetry = arrays.get("symmetry")
     return result

@@ -61,6 +61,7 @@ class Analysis(Result):
     plot_connectivity = plots.plot_connectivity
     plot_nmi = plots.plot_nmi
     plot_stability = plots.plot_stability
+    plot_mixing = plots.plot_mixing
     plot_selection = plots.plot_selection
     explore = notebook.explore
     _repr_html_ = notebook.summary_html
@@ -109,7 +110,7 @@ def analyze(
     method : "cpgm" | "refined"
         The published method, or the more accurate one.
     random_state : int | numpy.random.Generator | None
-        Seeds the split halves and the saved tests.
+        Seeds the split halves, the mixing twin and the saved tests.
     n_jobs : int | None
         Parallel workers; -1 uses every core. They take a second to start, and are then reused.
         It changes no result.
@@ -118,8 +119,8 @@ def analyze(
     n_freqs, window, measures, bands
         The layers, as in `trial_connectivity`.
     n_eigenvectors, coupling, criterion, max_communities
-        As in `CPGMClustering`. Here "consensus" is the agreement between trials of the same
-        condition.
+        As in `CPGMClustering`. Here "consensus" is the agreement between trials, whatever
+        their conditions.
     picks, exclude : str | list of str | None
         As in `make_epochs`.
     montage : str | path-like | mne.channels.DigMontage | None

@@ -9,7 +9,7 @@ from eegcpgm.analysis.comparison import Comparison, compare_all
 from eegcpgm.analysis.options import Options
 from eegcpgm.analysis.result import Result
 from eegcpgm.detection.selection import Selection
-from eegcpgm.stats.permutation import holm
+from eegcpgm.stats.permutation import holm_of_known
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,9 @@ class ConditionSummary:
     stability: np.ndarray
     split_half_nmi: dict[str, float] | None
     distance_explained: dict[str, float] | None
+    twin: np.ndarray | None = None
+    mixing_nmi: float | None = None
+    lag_p_value: float | None = None
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,9 @@ class Summary:
     conditions: dict[str, ConditionSummary]
     comparisons: list[Comparison]
 
-    def adjusted(self, test: str = "p_value") -> list[float]:
+    def adjusted(self, test: str = "p_value") -> list[float | None]:
         """Correct one of the comparisons' p-values for the number of pairs of conditions."""
-        return holm(np.array([getattr(each, test) for each in self.comparisons])).tolist()
+        return holm_of_known([getattr(each, test) for each in self.comparisons])
 
 
 def summarize(result: Result, n_permutations: int = 999) -> Summary:
@@ -58,6 +61,9 @@ def summarize(result: Result, n_permutations: int = 999) -> Summary:
             result.stability[name],
             result.reliability[name],
             result.distance_explained[name],
+            result.twins[name],
+            result.mixing_nmi[name],
+            result.lag_p_value[name],
         )
         for name, row in result.representative.items()
     }
@@ -67,7 +73,7 @@ def summarize(result: Result, n_permutations: int = 999) -> Summary:
         result.clustering.versions,
         result.ch_names,
         result.trials.positions,
-        result.clustering.messages,
+        [text for text in result.messages if text not in result.trials.notes.messages],
         result.n_communities,
         result.clustering.selection,
         conditions,

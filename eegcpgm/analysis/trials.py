@@ -1,12 +1,16 @@
 """A subject's trials, reduced to their connectivity."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from eegcpgm._parallel import Workers, parallel_map
+from eegcpgm.analysis.design import overlap_span
 from eegcpgm.analysis.options import Options
 from eegcpgm.analysis.steps import measure
+from eegcpgm.connectivity.fourier import Spectra, trial_spectra
+from eegcpgm.connectivity.measures import Band
 from eegcpgm.preprocessing.signals import Design, Signals
 
 _WORTH_THREADS = 128  # channels; with fewer, threads mostly wait for the interpreter
@@ -14,9 +18,11 @@ _WORTH_THREADS = 128  # channels; with fewer, threads mostly wait for the interp
 
 @dataclass(frozen=True)
 class Trials(Design):
-    """Trials reduced to their connectivity: all that clustering needs of the Epochs."""
+    """Trials reduced to all that clustering and the tests need of the Epochs."""
 
     pairs: np.ndarray  # (n_trials, n_layers, n_pairs), the upper triangles
+    spectra: Spectra | None  # for the tests of coupling; format 1 has none
+    span: float  # trials that start within so many seconds overlap
 
 
 def measure_connectivity(signals: Signals, options: Options, workers: Workers) -> Trials:
@@ -32,4 +38,13 @@ def measure_connectivity(signals: Signals, options: Options, workers: Workers) -
     n_jobs = workers.n_jobs if n_channels >= _WORTH_THREADS else 1
     list(parallel_map(fill, chunks, n_jobs, "Connectivity" if workers.progress else None))
     design = {name: getattr(signals, name) for name in Design.__dataclass_fields__}
-    return Trials(**design, pairs=pairs)
+    # The margin is what a Welch window lets in from outside a band, which the twin needs too.
+    spectra = spectra_of(signals, options.bands, 2 / options.window)
+    return Trials(**design, pairs=pairs, spectra=spectra, span=overlap_span(signals))
+
+
+def spectra_of(signals: Signals, bands: Sequence[Band], margin: float = 0) -> Spectra:
+    """Transform every trial, cut to the shortest so that no length can pass for an effect."""
+    seconds = min(data.shape[1] / sfreq for data, _, sfreq in signals.views)
+    trials = map(signals.samples, range(len(signals.views)))
+    return trial_spectra(trials, seconds, min(v[2] for v in signals.views), bands, margin)

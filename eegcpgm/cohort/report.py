@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from eegcpgm.analysis.comparison import ALPHA
+from eegcpgm.analysis.design import ALPHA
 from eegcpgm.analysis.plots import can_draw
 from eegcpgm.cohort.group import Group, GroupComparison, GroupMap, Summaries
 from eegcpgm.io.results import write_table
-from eegcpgm.report.findings import listed, measure_title, p_text
+from eegcpgm.report.findings import confound, listed, measure_title, p_text
 from eegcpgm.report.methods import citations, methods
 from eegcpgm.report.page import Page
 from eegcpgm.viz.charts import plot_effects
@@ -36,6 +36,8 @@ def group_findings(group: Group) -> list[str]:
         + f" Failed, and left out: {listed(failed)}."
         * bool(failed)
     ]
+    tests = (test for own in group.subjects.values() for test in own.comparisons)
+    sentences += confound([test.conditions for test in tests if test.confounded])
     for comparison in group.comparisons:
         test = comparison.nmi
         pair, n = "“{}” and “{}”".format(*comparison.conditions), test.n_subjects
@@ -47,7 +49,7 @@ def group_findings(group: Group) -> list[str]:
             sentences.append(f"Across subjects, the communities differ between {pair} ({numbers}).")
         else:
             floor = f" With so few, p cannot fall below {0.5**n:.3g}." * (0.5**n >= ALPHA)
-            sentences.append(f"No group difference was found between {pair} ({numbers}).{floor}")
+            sentences.append(f"A group difference between {pair} is not shown ({numbers}).{floor}")
     return sentences
 
 

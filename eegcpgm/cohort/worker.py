@@ -12,7 +12,7 @@ from eegcpgm._notes import Notes, sha256
 from eegcpgm.analysis.options import Options
 from eegcpgm.analysis.subject import analyze
 from eegcpgm.cohort.sources import Subject
-from eegcpgm.io.results import SUMMARY, is_intact, package_versions, read_summary
+from eegcpgm.io.results import FORMAT_VERSION, SUMMARY, is_intact, package_versions, read_summary
 from eegcpgm.preprocessing.epochs import Cutting, make_epochs
 from eegcpgm.preprocessing.trials import present_conditions
 from eegcpgm.report.subject import write_report
@@ -71,7 +71,7 @@ def _fingerprint(task: Task) -> object:
     montage = Path(str(task.cutting["montage"]))
     checksums = [task.checksums, montage.is_file() and sha256(montage)]
     asked = task.cutting, task.options.parameters, task.n_permutations
-    return json.loads(json.dumps([*asked, package_versions(), checksums]))
+    return json.loads(json.dumps([*asked, package_versions(), FORMAT_VERSION, checksums]))
 
 
 def _is_finished(folder: Path, inputs: object) -> bool:

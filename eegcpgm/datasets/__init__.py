@@ -9,8 +9,16 @@ if TYPE_CHECKING:
     from eegcpgm.datasets.physionet import load_physionet
     from eegcpgm.datasets.simulated_eeg import simulate_session
     from eegcpgm.datasets.simulated_graphs import simulate_layers
+    from eegcpgm.datasets.simulated_networks import simulate_networks
 
-__all__ = ["BCICIV1", "load_bciciv1", "load_physionet", "simulate_layers", "simulate_session"]
+__all__ = [
+    "BCICIV1",
+    "load_bciciv1",
+    "load_physionet",
+    "simulate_layers",
+    "simulate_networks",
+    "simulate_session",
+]
 
 # Names load on first use, since MOABB takes seconds to import.
 _HOMES = {
@@ -18,6 +26,7 @@ _HOMES = {
     "load_bciciv1": "bciciv1",
     "load_physionet": "physionet",
     "simulate_layers": "simulated_graphs",
+    "simulate_networks": "simulated_networks",
     "simulate_session": "simulated_eeg",
 }
 

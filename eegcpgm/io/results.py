@@ -18,7 +18,7 @@ from eegcpgm._version import __version__
 
 Json = dict[str, Any]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SUMMARY = "summary.json"
 _STAGE = ".eegcpgm-unfinished-"
 _OUR_FILES = re.compile(r"(figures/)?[a-z0-9_]+\.(png|svg|tsv|npz|html)")

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from eegcpgm.analysis.coupling import N_COMPONENTS
 from eegcpgm.analysis.options import Options
 from eegcpgm.analysis.summary import Summary
 from eegcpgm.detection.methods import METHODS
@@ -45,16 +46,43 @@ def methods(summary: Summary) -> str:
         f"{versions['eegcpgm']} and MNE-Python {versions['mne']} (Gramfort et al., 2013)."
     )
     parts = [start, *_preprocessing(summary.notes.preprocessing), *_communities(summary.options)]
-    if summary.comparisons:
-        tests = summary.comparisons
-        within = " within runs" * all(test.within_runs for test in tests)
-        parts.append(
-            "Conditions were compared by the mean NMI within conditions less that between them, "
-            f"against {tests[0].n_permutations} permutations of the trials{within}. Tests of "
-            "single electrodes were corrected by the maximum statistic, and the others by Holm's "
-            "method."
-        )
+    parts += _coupling(summary) + _tests(summary)
     return " ".join(parts)
+
+
+def _coupling(summary: Summary) -> list[str]:
+    entries, parts = summary.conditions.values(), []
+    if any(entry.twin is not None for entry in entries):
+        parts.append(
+            "As a control for volume conduction, Gaussian noise with each condition's spectrum "
+            "and zero-lag covariance went through the same steps, and the two consensus "
+            "partitions were compared by their NMI."
+        )
+    if any(entry.lag_p_value is not None for entry in entries):
+        parts.append(
+            "To test coupling, average-referenced trials were whitened to at most "
+            f"{N_COMPONENTS} components, any response locked to the cue was removed, and the "
+            "regularised matrix logarithm of each trial's cross-spectrum in the band was split "
+            "into a real (zero-lag) and an imaginary (lagged) part. Lagged coupling in a "
+            "condition was tested against reversing random trials in time."
+        )
+    return parts
+
+
+def _tests(summary: Summary) -> list[str]:
+    if not (tests := summary.comparisons):
+        return []
+    units = {"whole blocks of trials" if test.n_blocks else "the trials" for test in tests}
+    within = " within runs" * all(test.within_runs for test in tests)
+    parts = " (NMI of their communities, and inner products of each part)"
+    if all(test.lagged_p_value is None for test in tests):
+        parts = " (NMI of their communities)"
+    return [
+        f"Conditions were compared by the mean similarity of trials{parts} within conditions "
+        f"less that between them, against {tests[0].n_permutations} permutations of "
+        f"{' or '.join(sorted(units))}{within}. Tests of single electrodes were corrected by the "
+        "maximum statistic, and the others by Holm's method."
+    ]
 
 
 def _preprocessing(done: dict[str, Any]) -> list[str]:
@@ -73,6 +101,8 @@ def _preprocessing(done: dict[str, Any]) -> list[str]:
         parts.append(f"Rest was {done['rest']}.")
     if done["reject"]:
         parts.append(f"Trials above {done['reject'] * 1e6:g} µV peak to peak were then rejected.")
+    if done.get("clean"):
+        parts.append("Noisy electrodes and trials with artefacts were found and left out.")
     if done["reference"]:
         parts.append(f"Signals were re-referenced to {_REFERENCES[done['reference']]}.")
     return parts
@@ -84,7 +114,10 @@ def _communities(used: Options) -> list[str]:
     grid = f"{used.n_freqs} frequencies" if set(used.measures) <= set(_MEASURES) else "frequencies"
     count = f"{used.n_communities} communities"
     if used.n_communities == "auto":
-        count = f"communities, their number chosen by the {used.criterion} criterion,"
+        count = (
+            f"communities, their number chosen by the {used.criterion} criterion and blind "
+            "to the conditions,"
+        )
     method = METHODS[used.method]
     kept = f"its strongest {100 * used.density:g}% of links"
     if method.thresholds_by_node:

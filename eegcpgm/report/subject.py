@@ -14,7 +14,7 @@ from eegcpgm.analysis.subject import Analysis
 from eegcpgm.analysis.summary import Summary, summarize
 from eegcpgm.io.recordings.positions import unplaced_message
 from eegcpgm.io.results import check_writable
-from eegcpgm.report.findings import findings, measure_title
+from eegcpgm.report.findings import community_findings, findings, measure_title, trust_findings
 from eegcpgm.report.methods import citations, methods
 from eegcpgm.report.page import Page
 
@@ -66,7 +66,7 @@ def write_subject(
             opening(page)
         if on_scalp:
             _maps(page, analysis)
-        _trust(page, analysis, on_scalp)
+        _trust(page, analysis, summary, on_scalp)
         _tests(page, summary, on_scalp)
         _graphs(page, analysis, on_scalp)
         _provenance(page, summary)
@@ -92,10 +92,19 @@ def _maps(page: Page, analysis: Analysis) -> None:
     )
 
 
-def _trust(page: Page, analysis: Analysis, on_scalp: bool) -> None:
+def _trust(page: Page, analysis: Analysis, summary: Summary, on_scalp: bool) -> None:
     page.heading("How far the maps can be trusted")
+    page.bullets(trust_findings(summary))
     table = condition_table(analysis)
     page.table(list(table), table.to_numpy().tolist())
+    if on_scalp and analysis.trials.spectra:
+        page.figure(
+            "mixing",
+            analysis.plot_mixing,
+            "Each consensus beside its mixing twin: noise with the condition's spectrum and "
+            "zero-lag covariance, put through the same steps. What the two share needs no lagged "
+            "coupling; volume conduction gives it.",
+        )
     if on_scalp:
         page.figure(
             "stability",
@@ -111,23 +120,37 @@ def _trust(page: Page, analysis: Analysis, on_scalp: bool) -> None:
 
 
 def _tests(page: Page, summary: Summary, on_scalp: bool) -> None:
-    for number, (comparison, adjusted) in enumerate(
-        zip(summary.comparisons, summary.adjusted(), strict=True), 1
-    ):
+    for index, comparison in enumerate(summary.comparisons):
         first, second = comparison.conditions
+        number, rows = index + 1, []
         page.heading(f"“{first}” against “{second}”")
-        saved = {"p_value": comparison.p_value, "p_adjusted": adjusted}
-        rows = [("NMI within less between conditions", "", "", comparison.effect_size, saved)]
-        for name, test in comparison.measures.items():
-            means = (f"{mean:.2f}" for mean in test["means"])
-            rows.append((measure_title(name), next(means), next(means), test["difference"], test))
+        for title, test, effect in (
+            ("Lagged coupling", "lagged_p_value", ""),
+            ("Zero lag: power, mixing, coupling in step", "zero_lag_p_value", ""),
+            ("Communities: NMI within less between", "p_value", f"{comparison.effect_size:+.3f}"),
+        ):
+            if (p_value := getattr(comparison, test)) is not None:
+                rows.append((title, "", "", effect, p_value, summary.adjusted(test)[index]))
+        for name, found in comparison.measures.items():
+            before, after = (f"{mean:.2f}" for mean in found["means"])
+            p_values = found["p_value"], found["p_adjusted"]
+            rows.append(
+                (measure_title(name), before, after, f"{found['difference']:+.3f}", *p_values)
+            )
         page.table(
             ["Test", first, second, "Effect", "p", "Corrected p"],
-            [
-                (*cells, f"{effect:+.3f}", f"{test['p_value']:.3g}", f"{test['p_adjusted']:.3g}")
-                for *cells, effect, test in rows
-            ],
+            [(*cells, f"{p_value:.3g}", f"{adjusted:.3g}") for *cells, p_value, adjusted in rows],
         )
+        page.bullets(comparison.messages, "caution")
+        if on_scalp and comparison.lagged_change is not None:
+            page.figure(
+                f"coupling_{number}",
+                comparison.plot_coupling,
+                "How much each electrode's lagged coupling with the rest of the head changes, "
+                "and its power, at the average reference. Only ringed electrodes count "
+                "(family-wise p < 0.05). An electrode sees distant sources too.",
+            )
+        page.bullets(community_findings(comparison))
         changed = ", ".join(comparison.changed_channels) or "none"
         page.paragraph(f"Electrodes that change community (family-wise p < 0.05): {changed}.")
         if on_scalp:

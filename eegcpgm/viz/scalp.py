@@ -17,7 +17,7 @@ from matplotlib.patches import Patch
 from eegcpgm.io.recordings.geometry import directions
 from eegcpgm.io.recordings.positions import is_placed
 from eegcpgm.viz.head import Scalp, draw_outline
-from eegcpgm.viz.style import AxesLike, canvas, colours, finish
+from eegcpgm.viz.style import AxesLike, canvas, colours, finish, plain
 
 _HEAD = (3.1, 3.7)
 
@@ -92,6 +92,26 @@ def plot_shares(
     scale = ScalarMappable(Normalize(0, 1), cmap)
     shrink = 0.8 / min(len(row), 4)
     figure.colorbar(scale, ax=row, label=label, location="bottom", shrink=shrink, pad=0.02)
+    return finish(figure, show)
+
+
+def plot_values(
+    positions: np.ndarray,
+    panels: Sequence[tuple[str, np.ndarray, np.ndarray, str, bool]],
+    axes: AxesLike,
+    show: bool,
+) -> Figure:
+    """Draw values, each on its own scale; a panel is (title, values, ringed, unit, signed)."""
+    scalp = Scalp(positions)
+    figure, row = _side_by_side(axes, len(panels), (3.3, 4.0))
+    for ax, (title, values, ringed, unit, signed) in zip(row, panels, strict=True):
+        # A floor on the scale keeps chance from filling the colours.
+        top = max(np.abs(values).max(), 1) if signed else max(values.max(), 4)
+        scale = ScalarMappable(Normalize(-top * signed, top), "RdBu_r" if signed else "Purples")
+        scalp.fill(ax, scale.to_rgba(values))
+        scalp.dots(ax, ringed, None)
+        draw_outline(ax, title)
+        figure.colorbar(scale, ax=ax, label=plain(unit), location="bottom", shrink=0.75, pad=0.02)
     return finish(figure, show)
 
 

@@ -34,8 +34,10 @@ def test_the_motor_cortex_opposite_the_hand_is_tested(hand, site):
 def test_a_difference_between_runs_is_not_one_between_conditions():
     """Run 0 has the rest pattern and mostly condition a; run 1 the other, and mostly b."""
     data = planted_epochs(n_trials=12).get_data()
-    data, conditions = np.concatenate([data[::2], data[1::2]]), "a" * 10 + "bbaa" + "b" * 10
-    runs = pd.DataFrame({"run": ["x"] * 12 + ["y"] * 12})
+    data, conditions = np.concatenate([data[::2], data[1::2]]), "aaabaaaabaaa" + "bbbbabbbbabb"
+    order = np.arange(24).reshape(2, 12).T.ravel()  # listed in turn, so that no block shows
+    data, conditions = data[order], np.array(list(conditions))[order].tolist()
+    runs = pd.DataFrame({"run": ["x", "y"] * 12})
     blind = compare_conditions(planted_analysis(bare_epochs(data, conditions)), "a", "b")
     aware = compare_conditions(
         planted_analysis(bare_epochs(data, conditions, metadata=runs)), "a", "b"

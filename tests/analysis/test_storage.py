@@ -10,7 +10,7 @@ from tests.factories import planted_analysis
 PUBLIC = (
     "labels ch_names conditions runs n_communities representative consensus unlinked "
     "confidence layer_weights parameters messages nmi stability reliability "
-    "distance_explained symmetry "
+    "distance_explained symmetry mixing_nmi lag_p_value twins"
 )
 
 
@@ -25,6 +25,7 @@ def test_results_come_back_whole(options, tmp_path):
     for name in PUBLIC.split():
         assert_equal(getattr(loaded, name), getattr(analysis, name), err_msg=name)
     assert_equal(loaded.recluster(4).labels, analysis.recluster(4).labels)
+    assert loaded.recluster(4).mixing_nmi == analysis.recluster(4).mixing_nmi
     loaded.save(tmp_path / "second")
     for file in (tmp_path / "first").iterdir():
         assert file.read_bytes() == (tmp_path / "second" / file.name).read_bytes()
@@ -35,7 +36,7 @@ def test_the_files_hold_what_is_documented(tmp_path):
     analysis.save(tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
     task, row = summary["conditions"]["task"], analysis.representative["task"]
-    assert summary["format_version"] == 1 and (task["n_trials"], task["representative_trial"]) == (
+    assert summary["format_version"] == 2 and (task["n_trials"], task["representative_trial"]) == (
         6,
         row,
     )

@@ -39,7 +39,7 @@ def test_a_full_size_file_from_download_to_report(site, cli, monkeypatch):
     site.pages["/BCICIV_1_mat.zip"] = content = Path("served.zip").read_bytes()
     monkeypatch.setenv("EEGCPGM_BCICIV1_SHA256", hashlib.sha256(content).hexdigest())
     code, text = cli("run", "--dataset", "bciciv1", "--subject", "g", "--out", "out")
-    assert code == 0 and "100 of “rest” and 100 of “right”" in text
+    assert code == 0 and "100 of “rest” and 100 of “right”" in " ".join(text.split())
     assert nmi(read_analysis("out").consensus["rest"], planted["rest"]) > 0.8
     html = Path("out/report.html").read_text(encoding="utf-8")
     assert "Blankertz" in html and "rebound" in html

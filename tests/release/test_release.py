@@ -74,13 +74,18 @@ def test_a_subject_of_format_1_opens_whole(folder, tmp_path):
         pd.testing.assert_frame_equal(pd.read_csv(tmp_path / name, sep="\t")[list(table)], table)
 
 
-def test_a_subject_of_format_1_can_be_worked_on():
+@pytest.mark.usefixtures("no_figures")
+def test_a_subject_of_format_1_can_be_worked_on(tmp_path):
     analysis = eegcpgm.read_analysis(FORMAT_1 / "subject")
     assert analysis.conditions.tolist() == ["rest", "task"] * 4
     for result in (analysis, analysis.recluster(3)):
         assert len(set(zip(result.consensus["task"], PLANTED["task"], strict=True))) == 3
     assert analysis.confidence.shape == (8, 18) and analysis.parameters["n_communities"] == "auto"
-    assert eegcpgm.compare_conditions(analysis, "rest", "task").p_value < 0.05
+    test = eegcpgm.compare_conditions(analysis, "rest", "task")
+    assert test.p_value < 0.05 and test.lagged_p_value is None and test.zero_lag_p_value is None
+    assert analysis.mixing_nmi == analysis.lag_p_value == {"rest": None, "task": None}
+    report = eegcpgm.write_report(analysis, tmp_path).read_text(encoding="utf-8")
+    assert "saved without its spectra" in report
     assert np.all(analysis.symmetry[::2] > 0.99)
 
 

@@ -6,22 +6,24 @@ import pytest
 
 from eegcpgm import DataWarning, read_analysis, write_report
 from eegcpgm.analysis.summary import summarize
-from eegcpgm.report.findings import findings, p_text
+from eegcpgm.report.findings import community_findings, findings, p_text
 from eegcpgm.report.methods import methods
 from eegcpgm.report.page import Page
 from tests.factories import bare_epochs, planted_analysis, planted_epochs
 
 
 def test_a_difference_is_reported_as_one():
-    text = " ".join(findings(summarize(planted_analysis(planted_epochs(n_trials=10)))))
-    assert "The communities differ between “rest” and “task” (p = 0.001" in text
-    assert "changes at C3 and CP5" in text and "symmetry is lower in “task”" in text
+    summary = summarize(planted_analysis(planted_epochs(n_trials=10)))
+    text = " ".join(findings(summary) + community_findings(summary.comparisons[0]))
+    assert "Their scalp communities differ (p = 0.001" in text and "only in what power" in text
+    assert "symmetry is lower in “task”" in text
 
 
 def test_a_null_result_is_reported_as_one():
     same = bare_epochs(planted_epochs(n_trials=12)["rest"].get_data(), "ab" * 6)
     text = " ".join(findings(summarize(planted_analysis(same))))
-    assert "No difference was found between “a” and “b”" in text and "differ between" not in text
+    assert "A difference between “a” and “b” is not shown" in text
+    assert "no difference" not in text.lower() and "” differ" not in text
 
 
 def test_p_values_keep_their_side_of_the_threshold():
@@ -38,7 +40,7 @@ def test_the_methods_follow_the_options():
         "4 communities",
     ):
         assert part in text
-    assert "imaginary" not in text
+    assert "imaginary coherence" not in text
 
 
 def test_names_stay_text_and_nothing_is_written_elsewhere(tmp_path):
@@ -59,7 +61,7 @@ def test_names_stay_text_and_nothing_is_written_elsewhere(tmp_path):
         len(sources)
         == len(list(out.glob("figures/*.png")))
         == len(list(out.glob("figures/*.svg")))
-        == 9
+        == 11
     )
 
 

@@ -11,6 +11,13 @@ from sklearn.metrics import adjusted_rand_score
 
 from eegcpgm import pairwise_nmi, partitions
 from eegcpgm.stats import permutation as stats
+from eegcpgm.stats.blocks import Scheme
+
+
+def permutations(second, strata, n_permutations, seed):
+    return stats.PermutationTests(
+        Scheme(second, strata, np.arange(len(second))), n_permutations, seed
+    )
 
 
 def noisy(partition, n, rng, share=0.3):
@@ -27,7 +34,7 @@ def test_similarity_matches_full_enumeration():
         return np.mean(within) - matrix[np.ix_(chosen, rest)].mean()
 
     null = np.array([statistic(chosen) for chosen in combinations(range(9), 3)])
-    outcome = stats.PermutationTests(np.arange(9) < 3, np.zeros(9), 20_000, 0).similarity(matrix)
+    outcome = permutations(np.arange(9) < 3, np.zeros(9), 20_000, 0).similarity(matrix)
     assert outcome.excess == pytest.approx(null[0] - null.mean(), abs=1e-3)
     assert outcome.p_value == pytest.approx(np.mean(null >= null[0]), abs=0.015)
 
@@ -39,7 +46,7 @@ def test_false_alarms_hold_with_unequal_groups_and_run_effects():
     alarms = []
     for seed in range(300):
         labels = np.vstack([noisy(rng.integers(3, size=18), 15, rng) for _ in range(2)])
-        within, free = (stats.PermutationTests(second, s, 99, seed) for s in (runs, 0 * runs))
+        within, free = (permutations(second, s, 99, seed) for s in (runs, 0 * runs))
         p_values = [
             within.similarity(pairwise_nmi(labels)).p_value,
             within.memberships(labels).p_value.min(),
@@ -58,7 +65,7 @@ def test_memberships_find_the_nodes_that_move_however_trials_are_numbered():
     after = np.where(np.arange(24) < 2, 1, before)
     labels = np.vstack([noisy(before, 40, rng), noisy(after, 20, rng)])
     labels = np.array([rng.permutation(3)[row] for row in labels])
-    outcome = stats.PermutationTests(np.arange(60) >= 40, np.zeros(60), 499, 0).memberships(labels)
+    outcome = permutations(np.arange(60) >= 40, np.zeros(60), 499, 0).memberships(labels)
     assert np.flatnonzero(outcome.p_value < 0.05).tolist() == [0, 1]
     assert_allclose(outcome.excess[:2], 0.7, atol=0.2)
 
@@ -66,9 +73,7 @@ def test_memberships_find_the_nodes_that_move_however_trials_are_numbered():
 def test_means_match_scipy():
     values = np.random.default_rng(2).standard_normal(12) + (np.arange(12) >= 6)
     exact = reference.permutation_test((values[6:], values[:6]), lambda a, b: a.mean() - b.mean())
-    ours = stats.PermutationTests(np.arange(12) >= 6, np.zeros(12), 20_000, 0).means(
-        values[:, None]
-    )
+    ours = permutations(np.arange(12) >= 6, np.zeros(12), 20_000, 0).means(values[:, None])
     assert_allclose(np.ravel(ours), [exact.statistic, exact.pvalue], atol=0.015)
 
 

@@ -1,0 +1,117 @@
+"""Tell lagged coupling from power and from mixing, by each trial's cross-spectrum."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from eegcpgm._parallel import single_threaded_blas
+from eegcpgm.analysis.clustering import consensus_of
+from eegcpgm.analysis.options import Options
+from eegcpgm.analysis.steps import build_graph, detect, measure
+from eegcpgm.connectivity.fourier import (
+    Spectra,
+    covariance,
+    cross_spectra,
+    mixed_noise,
+    principal_axes,
+    without_evoked,
+)
+from eegcpgm.connectivity.measures import Band
+from eegcpgm.stats.blocks import Scheme
+from eegcpgm.stats.permutation import PermutationTests, TestResult, reversal_test
+
+N_COMPONENTS = 24
+_RIDGE = 0.1  # of a trial's mean eigenvalue
+_TWIN_TRIALS = 100
+
+
+class Untestable(ValueError):
+    """The reason why some data allow no test of coupling."""
+
+
+class LogSpectra(NamedTuple):
+    """Trials' cross-spectra, whitened and in logarithms, so that power matters little."""
+
+    logs: np.ndarray  # (n_trials, n_bands, K, K); zero-lag is the real part, lagged the imaginary
+    loadings: np.ndarray  # (n_bands, n_channels, K), each channel as a unit vector of components
+    power: np.ndarray  # (n_trials, n_channels), in dB
+    kept: np.ndarray  # (n_trials,), which of the given trials these are
+
+
+class CouplingTests(NamedTuple):
+    """How two conditions differ: over the head, then at each channel."""
+
+    lagged: TestResult
+    zero_lag: TestResult
+    lagged_by_channel: TestResult
+    power_by_channel: TestResult
+
+
+def log_spectra(
+    spectra: Spectra, bands: Sequence[Band], rows: np.ndarray, groups: np.ndarray, seed: int
+) -> LogSpectra:
+    """Prepare the trials `rows`. Their `groups` are used only to take out evoked responses."""
+    parts = [spectra._replace(values=spectra.values[rows]).band(band) for band in bands]
+    parts = [part - part.mean(axis=1, keepdims=True) for part in parts]  # the average reference
+    axes = [principal_axes(covariance(part), N_COMPONENTS) for part in parts]
+    if (rank := min(len(values) for values, _ in axes)) < 2:
+        raise Untestable("at the average reference, the channels hold under two distinct signals")
+    loadings = np.array([vectors[:, :rank] * np.sqrt(values[:rank]) for values, vectors in axes])
+    white = np.concatenate([np.linalg.pinv(a) @ x for a, x in zip(loadings, parts, strict=True)], 2)
+    white, kept = without_evoked(white, groups, np.random.default_rng(seed))
+    if min(np.count_nonzero(groups[kept] == group) for group in set(groups)) < 2:
+        raise Untestable("each condition needs two trials, and three if it has an evoked response")
+
+    edges = np.cumsum([part.shape[2] for part in parts])[:-1]
+    cross = np.stack([cross_spectra(band) for band in np.split(white, edges, axis=2)], axis=1)
+    values, vectors = np.linalg.eigh(cross)
+    values = np.log(np.maximum(values + _RIDGE * values.mean(axis=2, keepdims=True), 1e-300))
+    power = sum((np.abs(part[kept]) ** 2).sum(axis=2) for part in parts)
+    return LogSpectra(
+        vectors * values[:, :, None] @ vectors.conj().swapaxes(2, 3),
+        loadings / np.maximum(np.linalg.norm(loadings, axis=2, keepdims=True), 1e-300),
+        10 * np.log10(np.maximum(power, 1e-300)),
+        kept,
+    )
+
+
+def lag_test(spectra: Spectra, rows: np.ndarray, options: Options) -> float:
+    """Test whether trials have any lagged coupling, against reversing some of them in time."""
+    seed = options.random_state
+    with single_threaded_blas():
+        logs = log_spectra(spectra, options.bands, rows, 0 * rows, seed).logs
+        return reversal_test(logs.imag.reshape(len(logs), -1), 999, seed)
+
+
+def compare_coupling(
+    found: LogSpectra, scheme: Scheme, n_permutations: int, seed: int
+) -> CouplingTests:
+    """Test whether the trials of two groups differ, in lagged coupling and in all else."""
+    tests = PermutationTests(scheme.among(found.kept), n_permutations, seed)
+    flat = (found.logs - found.logs.mean(axis=0)).reshape(len(found.logs), -1)
+    lagged, zero_lag = flat.imag.copy(), flat.real.copy()
+
+    def by_channel(differences: np.ndarray) -> np.ndarray:
+        """Measure the change in each channel's lagged coupling with all components."""
+        seen = found.loadings @ differences.reshape(-1, *found.logs.shape[1:])
+        return np.sqrt(np.einsum("pbck,pbck->pc", seen, seen))
+
+    return CouplingTests(
+        tests.similarity(lagged @ lagged.T),
+        tests.similarity(zero_lag @ zero_lag.T),
+        tests.family(lagged, by_channel),
+        tests.family(found.power),
+    )
+
+
+def mixing_twin(spectra: Spectra, rows: np.ndarray, count: int, options: Options) -> np.ndarray:
+    """Find the consensus of noise that is mixed as the trials `rows` are, but has no lags."""
+    rng, size = np.random.default_rng(options.random_state), min(len(rows), _TWIN_TRIALS)
+    with single_threaded_blas():
+        noise = mixed_noise(spectra, rows, size, rng)
+        pairs = np.array([measure(trial, spectra.sfreq, options) for trial in noise])
+        labels = np.array(
+            [detect(build_graph(row, options), count, options).labels for row in pairs]
+        )
+    return consensus_of(np.arange(size), pairs, labels, count, options)

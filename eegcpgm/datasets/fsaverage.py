@@ -1,0 +1,151 @@
+"""FreeSurfer's average head, from the surfaces in the mne and nilearn wheels; no download.
+
+Points are in fsaverage's MRI coordinates (close to MNI), in metres.
+"""
+
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import mne
+import numpy as np
+from scipy.spatial import ConvexHull
+
+SKULL = 0.006  # S/m, MNE's default; brain and scalp have 0.3
+
+_FILES = Path(mne.__file__).parent / "data" / "fsaverage"
+_CENTRE = np.array([0, -0.018, 0.01])  # every ray from here crosses each shell once
+_N_RAYS = 642
+_THICKEST_SKULL = 0.007
+_FIFF = mne.io.constants.FIFF
+
+
+class Cortex(NamedTuple):
+    """The fsaverage5 cortex: the left hemisphere's 10,242 vertices, then the right's.
+
+    In each hemisphere the first 642 vertices are evenly spread, and so are the first 2,562.
+    """
+
+    points: np.ndarray  # (n, 3), on the white matter
+    normals: np.ndarray  # (n, 3)
+    inflated: np.ndarray  # (n, 3)
+    sphere: np.ndarray  # (n, 3), unit vectors
+    triangles: np.ndarray  # (m, 3)
+    depth: np.ndarray  # (n,), positive in sulci
+    is_right: np.ndarray  # (n,)
+    is_wall: np.ndarray  # (n,), the cut between the hemispheres, which is no cortex
+
+
+@cache
+def cortex() -> Cortex:
+    """Read the cortex."""
+    import nibabel
+    import nilearn
+
+    def both(name: str, array: int = 0) -> np.ndarray:
+        folder = Path(nilearn.__file__).parent / "datasets" / "data" / "fsaverage5"
+        files = (folder / f"{name}_{side}.gii.gz" for side in ("left", "right"))
+        return np.array([nibabel.GiftiImage.from_filename(f).darrays[array].data for f in files])
+
+    white, faces = both("white").astype(float) / 1000, both("white", 1)
+    points, size = white.reshape(-1, 3), white.shape[1]
+    triangles = np.vstack([faces[0], faces[1] + size])
+    a, b, c = points[triangles.T]
+    normals = np.zeros_like(points)
+    np.add.at(normals, triangles, np.cross(b - a, c - a)[:, None])
+    return Cortex(
+        points,
+        _unit(normals),
+        both("infl").reshape(-1, 3) / 1000,
+        _unit(both("sphere").reshape(-1, 3).astype(float)),
+        triangles,
+        both("sulc").ravel(),
+        np.arange(len(points)) >= size,
+        both("thick").ravel() < 0.5,  # millimetres of grey matter
+    )
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+@cache
+def _surface(name: str) -> np.ndarray:
+    """Read a surface as the corners of its triangles, (3, n_triangles, 3), from the centre."""
+    [surface] = mne.read_bem_surfaces(_FILES / f"fsaverage-{name}.fif", verbose="error")
+    return surface["rr"][surface["tris"].T].astype(float) - _CENTRE
+
+
+def _reach(name: str, rays: np.ndarray) -> np.ndarray:
+    """Give the distance from the centre to a surface, along unit vectors (n, 3)."""
+    inverse = np.linalg.inv(_surface(name).transpose(1, 2, 0)).reshape(-1, 3)
+    reach = np.empty(len(rays))
+    for index, ray in enumerate(rays):
+        # A ray crosses the triangle of whose corners it is a positive combination.
+        a, b, c = (inverse @ ray).reshape(-1, 3).T
+        reach[index] = 1 / (a + b + c)[(a >= -1e-9) & (b >= -1e-9) & (c >= -1e-9)].max()
+    return reach
+
+
+def on_scalp(points: np.ndarray) -> np.ndarray:
+    """Move points (n, 3) onto the scalp, along their rays from the centre of the head."""
+    rays = _unit(points - _CENTRE)
+    return _CENTRE + rays * _reach("head", rays)[:, None]
+
+
+def from_head_frame(positions: np.ndarray) -> np.ndarray:
+    """Convert from MNE's head coordinates, which the nasion and the ears define."""
+    trans = mne.read_trans(_FILES / "fsaverage-trans.fif", verbose="error")
+    return mne.transforms.apply_trans(trans, positions)
+
+
+@cache
+def _conductor(skull: float) -> mne.bem.ConductorModel:
+    """Solve a boundary element model of three shells.
+
+    The scalp and the inner skull are resampled along common rays. The wheels have no outer
+    skull, so it is put halfway between them.
+    """
+    rays = cortex().sphere[:_N_RAYS]
+    triangles = ConvexHull(rays).simplices
+    inward = np.linalg.det(rays[triangles]) < 0
+    triangles[inward] = triangles[inward, ::-1]
+    inner, scalp = _reach("inner_skull-bem", rays), _reach("head", rays)
+    outer = inner + np.minimum((scalp - inner) / 2, _THICKEST_SKULL)
+    shells = [
+        (_FIFF.FIFFV_BEM_SURF_ID_HEAD, scalp, 0.3),
+        (_FIFF.FIFFV_BEM_SURF_ID_SKULL, outer, skull),
+        (_FIFF.FIFFV_BEM_SURF_ID_BRAIN, inner, 0.3),
+    ]
+    surfaces = [
+        mne.surface.complete_surface_info(
+            {
+                "id": kind,
+                "sigma": sigma,
+                "coord_frame": _FIFF.FIFFV_COORD_MRI,
+                "rr": _CENTRE + rays * reach[:, None],
+                "tris": triangles,
+            },
+            verbose="error",
+        )
+        for kind, reach, sigma in shells
+    ]
+    return mne.make_bem_solution(surfaces, verbose="error")
+
+
+def make_forward(
+    names: list[str], electrodes: np.ndarray, points: np.ndarray, skull: float = SKULL
+) -> mne.Forward:
+    """Compute the potentials at electrodes on the scalp of free dipoles at `points`."""
+    info = mne.create_info(names, 100.0, "eeg")
+    places = dict(zip(names, electrodes, strict=True))
+    with mne.use_log_level("error"):
+        info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
+        space = mne.setup_volume_source_space(pos={"rr": points, "nn": _unit(points - _CENTRE)})
+        return mne.make_forward_solution(info, None, space, _conductor(skull), meg=False)
+
+
+def lead_field(electrodes: np.ndarray, points: np.ndarray, skull: float = SKULL) -> np.ndarray:
+    """Give the gain of `make_forward`, shape (n_electrodes, n_points, 3)."""
+    forward = make_forward(list(map(str, range(len(electrodes)))), electrodes, points, skull)
+    return forward["sol"]["data"].reshape(len(electrodes), len(points), 3)

@@ -1,0 +1,38 @@
+"""Simulated recordings in which a test could be fooled. The benchmarks use them too."""
+
+import mne
+import numpy as np
+
+import eegcpgm
+from eegcpgm.datasets import simulate_networks
+
+
+def with_evoked(epochs, rng, size):
+    """Add to "task" a burst at 10 Hz that two scalp patterns show 25 ms apart."""
+    data, times = epochs.get_data(), epochs.times - np.array([[1.0], [1.025]])
+    burst = np.exp(-((times / 0.3) ** 2)) * np.cos(2 * np.pi * 10 * times)
+    patterns = data[rng.integers(len(data)), :, rng.integers(len(times.T), size=2)].T
+    data[epochs.events[:, 2] == epochs.event_id["task"]] += size * patterns @ burst
+    return mne.EpochsArray(data, epochs.info, epochs.events, 0, epochs.event_id, verbose="error")
+
+
+def drifting_blocks(seed, order, seconds=16, **options):
+    """Mark every second of blocks, while a patch drifts between networks regardless of them."""
+    n_trials = len(order) * seconds // 4
+    epochs, _ = simulate_networks(n_trials, change="membership", random_state=seed, **options)
+    first, second = (np.hstack(epochs[name].get_data()) for name in ("rest", "task"))
+    walk = np.cumsum(np.random.default_rng(seed).standard_normal(first.shape[1]))
+    angle = np.pi / 2 * (walk - walk.min()) / np.ptp(walk)
+    data = np.cos(angle) * first + np.sin(angle) * second
+    onsets = np.add.outer(seconds * np.arange(len(order)), np.arange(seconds - 3)).ravel()
+    markers = mne.Annotations(onsets, 0, np.repeat(order, seconds - 3))
+    raw = mne.io.RawArray(data, epochs.info, verbose="error").set_annotations(markers)
+    return eegcpgm.make_epochs(raw, ["rest", "task"])
+
+
+def random_split(epochs, rng, n_second):
+    """Deal the trials into "rest" and "task" at random."""
+    split = epochs.copy()
+    split.events[:, 2] = 1 + (rng.permutation(len(split)) < n_second)
+    split.event_id = {"rest": 1, "task": 2}
+    return split
