@@ -8,39 +8,31 @@ import numpy as np
 import pandas as pd
 
 from eegcpgm._checks import (
-    MAX_TRIALS,
     check_band,
-    check_limit,
-    check_memory,
     check_option,
     check_positive,
 )
-from eegcpgm.io.recordings.geometry import fit_sphere
-from eegcpgm.io.recordings.markers import Marker
+from eegcpgm._notes import Notes
 from eegcpgm.io.recordings.positions import Montage, find_positions, set_positions, unplaced_message
 from eegcpgm.io.recordings.reader import Recording
+from eegcpgm.preprocessing.band import warn_if_empty, warn_if_filtered_out
 from eegcpgm.preprocessing.channels import Names, warn_of_bridges
 from eegcpgm.preprocessing.faults import (
     Trial,
     Vitals,
     drop_trial,
+    narrowed,
     present_or_warn,
     ranges,
     require_trials,
     screen,
     warn_of_dropped,
 )
-from eegcpgm.preprocessing.filtering import Cut, cut_continuous, cut_epochs
-from eegcpgm.preprocessing.origins import epoch_origins
+from eegcpgm.preprocessing.filtering import Cut, cut_runs
+from eegcpgm.preprocessing.plan import plan_trials
+from eegcpgm.preprocessing.reference import flat_reference, set_reference
 from eegcpgm.preprocessing.runs import Runs, align_runs
-from eegcpgm.preprocessing.trials import (
-    Conditions,
-    fixed_trials,
-    marked_trials,
-    usable_trials,
-)
-
-_TRIAL_SECONDS = 4.0
+from eegcpgm.preprocessing.trials import Conditions
 
 
 class Cutting(TypedDict):
@@ -76,6 +68,8 @@ def make_epochs(
 ) -> mne.EpochsArray:
     """Band-pass each run on its own, then cut trials. The input is left as it is.
 
+    Projectors that are not yet applied are applied, as `mne.Epochs` would.
+
     Parameters
     ----------
     raw : mne.io.Raw | mne.Epochs | list
@@ -95,11 +89,13 @@ def make_epochs(
         Drops trials in which a band-passed channel spans more than this many volts.
     reference : None | "average" | "csd"
         None keeps the recording's own. "csd" is the surface Laplacian, and needs positions.
+        With either, the recording's own reference electrode, which is flat, is a node again.
     montage : str | path-like | mne.channels.DigMontage | None
         Replaces the electrode positions, as in `read_recording`.
     fixed_length : float | None
-        Ignores markers, and cuts each run into trials of this many seconds. `conditions` is
-        then a list with a name for each run.
+        Cuts trials of this many seconds, back to back. If `conditions` is a dict, they fill
+        each marker's period, or its part from `tmin` to `tmax`; a cue with no duration needs
+        `tmax`. Otherwise they fill each recording, and `conditions` has a name for each.
 
     Returns
     -------
@@ -117,28 +113,27 @@ def make_epochs(
     positions = _positions(runs, montage)
     sfreq = _common_rate(runs)
     check_band(fmin, fmax, sfreq)
-    if fixed_length is None:
-        markers, order = marked_trials(runs.recordings, conditions, notes)
-    else:
-        check_positive("fixed_length", fixed_length)
-        markers, order = fixed_trials(runs.recordings, conditions, fixed_length)
-    tmin, tmax = _span(runs.recordings, tmin, tmax, fixed_length or _TRIAL_SECONDS)
+    plan = plan_trials(runs, conditions, (tmin, tmax), fixed_length, sfreq, fmax)
+    tmin, tmax, trials, order = plan.tmin, plan.tmax, plan.trials, plan.conditions
     cut = Cut(fmin, fmax, tmin, round((tmax - tmin) * sfreq), sfreq)
-    data, vitals, trials = _cut_runs(runs, markers, cut)
+    data, vitals, unfiltered = cut_runs(runs, plan.places, cut)
 
-    kept, nodes = screen(vitals, trials, runs.names, notes)
+    origin = flat_reference(vitals, unfiltered, runs.names) if reference else None
+    kept, nodes = _screen_all_but(origin, vitals, trials, runs.names, notes)
     if limit is not None:
         too_large = ranges(data)[np.ix_(kept, nodes)].max(axis=1) > limit
         for index in kept[too_large]:
             drop_trial(trials[index], f"amplitude above {limit * 1e6:g} µV", notes)
         kept = kept[~too_large]
-    trials, names = [trials[i] for i in kept], [runs.names[i] for i in nodes]
+    trials = [trials[index] for index in kept]
     if conditions is None and trials:  # nobody asked for these markers, so some may go empty
         order = present_or_warn(order, trials, notes)
-    require_trials(order, trials, notes)
-    if data.shape[:2] != (len(kept), len(nodes)):
-        data = data[np.ix_(kept, nodes)]
-    warn_of_bridges(data.__getitem__, len(data), names, notes)
+    require_trials(order, trials, notes, plan.hint)
+    if warn_if_filtered_out([run.info for run in runs.recordings], (fmin, fmax), notes, notes.tell):
+        warn_if_empty(narrowed(unfiltered, kept, nodes), trials, (fmin, fmax), notes)
+    warn_of_bridges(
+        lambda row: data[kept[row], nodes], len(kept), [runs.names[i] for i in nodes], notes
+    )
     warn_of_dropped(notes, n_dropped)
     if n_short := sum(trial.duration < 0.95 * (tmax - tmin) for trial in trials):
         notes.warn(
@@ -146,9 +141,13 @@ def make_epochs(
             "follows it. Consider a smaller --tmax."
         )
 
+    nodes = nodes if origin is None else np.union1d(nodes, [origin])
+    names = [runs.names[index] for index in nodes]
+    if data.shape[:2] != (len(kept), len(nodes)):
+        data = data[np.ix_(kept, nodes)]
     epochs = _assemble(data, trials, order, names, cut)
     set_positions(epochs.info, names, positions[nodes])
-    _set_reference(epochs, reference, positions[nodes])
+    set_reference(epochs, reference, positions[nodes])
     notes.preprocessing |= {
         "band": [float(fmin), float(fmax)],
         "tmin": tmin,
@@ -156,7 +155,9 @@ def make_epochs(
         "reference": reference or notes.preprocessing.get("reference"),
         "reject": limit,
         "fixed_length": fixed_length and float(fixed_length),
-    } | ({} if picks is None else {"picks": names})
+    }
+    notes.preprocessing |= {} if picks is None else {"picks": names}
+    notes.preprocessing |= {} if plan.blocks is None else {"blocks": list(plan.blocks)}
     notes.attach(epochs.info)
     return epochs
 
@@ -183,59 +184,19 @@ def _common_rate(runs: Runs) -> float:
     return rates[0]
 
 
-def _span(
-    recordings: list[Recording], tmin: float | None, tmax: float | None, length: float
-) -> tuple[float, float]:
-    """Fill in and check the trial's start and end."""
-    first, last = 0.0, length
-    if already_cut := isinstance(recordings[0], mne.BaseEpochs):
-        first = max(run.tmin for run in recordings)
-        last = min(run.tmax + 1 / run.info["sfreq"] for run in recordings)
-    start, end = float(first if tmin is None else tmin), float(last if tmax is None else tmax)
-    if not 0 < round((end - start) * recordings[0].info["sfreq"], 0) < np.inf:
-        raise ValueError(f"--tmax must come after --tmin; got {start:g} to {end:g} s.")
-    if already_cut and (start < first - 1e-6 or end > last + 1e-6):
-        raise ValueError(
-            f"The epochs span {first:g} to {last:g} s, which does not hold {start:g} to {end:g} "
-            "s. Change --tmin and --tmax, or leave them out."
+def _screen_all_but(
+    origin: int | None, vitals: Vitals, trials: list[Trial], names: list[str], notes: Notes
+) -> tuple[np.ndarray, np.ndarray]:
+    """Screen the channels other than the recording's reference electrode, which is flat."""
+    others = np.array([index for index in range(len(names)) if index != origin])
+    if origin is not None:
+        notes.tell(
+            f"{names[origin]!r} is zero throughout, so it is taken for the recording's reference, "
+            "and re-referencing makes it a node. If it is a dead electrode, use --exclude."
         )
-    return start, end
-
-
-def _cut_runs(
-    runs: Runs, markers: list[list[Marker]], cut: Cut
-) -> tuple[np.ndarray, Vitals, list[Trial]]:
-    """Give the filtered trials of all runs, their vitals, and their origins."""
-    check_limit("trials", sum(map(len, markers)), MAX_TRIALS)
-    seconds = cut.n_times / cut.sfreq
-    by_run: list[list[Trial]] = []
-    first_run = 0
-    for run, marks in zip(runs.recordings, markers, strict=True):
-        if isinstance(run, mne.BaseEpochs):
-            origins = epoch_origins(run, [trial for found in by_run for trial in found], runs.notes)
-            by_run.append(
-                [origins[m.start]._replace(condition=m.name, duration=seconds) for m in marks]
-            )
-        else:
-            by_run.append(
-                usable_trials(run, first_run, marks, cut.tmin, cut.tmin + seconds, runs.notes)
-            )
-            first_run = 1 + max((trial.run for trial in by_run[-1]), default=first_run)
-    trials = [trial for found in by_run for trial in found]
-    if not trials:
-        require_trials([m.name for marks in markers for m in marks], trials, runs.notes)
-    check_memory("The trials", len(trials) * len(runs.names) * cut.n_times)
-    data = np.empty((len(trials), len(runs.names), cut.n_times))
-    parts = np.split(data, np.cumsum([len(found) for found in by_run])[:-1])
-    vitals = []
-    for run, picks, marks, found, out in zip(
-        runs.recordings, runs.picks, markers, by_run, parts, strict=True
-    ):
-        if isinstance(run, mne.BaseEpochs):
-            vitals.append(cut_epochs(run, picks, [m.start for m in marks], cut, out, runs.notes))
-        else:
-            vitals.append(cut_continuous(run, picks, [trial.onset for trial in found], cut, out))
-    return data, Vitals.join(vitals), trials
+    vitals = Vitals(*(values[:, others] for values in vitals))
+    kept, nodes = screen(vitals, trials, [names[index] for index in others], notes)
+    return kept, others[nodes]
 
 
 def _assemble(
@@ -252,15 +213,3 @@ def _assemble(
     info = mne.create_info(names, cut.sfreq, "eeg")
     info = mne.Info({**info, "highpass": float(cut.fmin), "lowpass": float(cut.fmax)})
     return mne.EpochsArray(data, info, events, cut.tmin, event_id, metadata=table, verbose="error")
-
-
-def _set_reference(epochs: mne.EpochsArray, reference: str | None, positions: np.ndarray) -> None:
-    if reference == "average":
-        epochs.set_eeg_reference("average", verbose="error")
-    elif reference == "csd":
-        if message := unplaced_message(epochs.ch_names, positions):
-            raise ValueError(f"--reference csd needs every channel's position. {message}")
-        centre, radius = fit_sphere(positions)
-        mne.preprocessing.compute_current_source_density(
-            epochs, (*centre, radius), copy=False, verbose="error"
-        )

@@ -1,15 +1,19 @@
-"""Band-pass one run and cut its trials, a few channels at a time to spare memory."""
+"""Band-pass the runs and cut their trials, a few channels at a time to spare memory."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import mne
 import numpy as np
+from scipy.signal import oaconvolve
 
-from eegcpgm._notes import Notes
-from eegcpgm.preprocessing.faults import Vitals, ranges
-from eegcpgm.preprocessing.padding import blank_steps, constant_spans, longest_held
+from eegcpgm._checks import check_memory
+from eegcpgm.io.recordings.reader import Recording
+from eegcpgm.preprocessing.faults import Reader, Vitals, ranges
+from eegcpgm.preprocessing.padding import blank_steps, constant_spans, in_cache, longest_held
+from eegcpgm.preprocessing.runs import Runs
 from eegcpgm.preprocessing.trials import boundaries
 
 _BLOCK_VALUES = 2**21
@@ -24,75 +28,117 @@ class Cut(NamedTuple):
     n_times: int
     sfreq: float
 
+    def length(self, run: Recording) -> int:
+        """Count a trial's samples at the run's own rate."""
+        return round(self.n_times * run.info["sfreq"] / self.sfreq)
 
-def cut_continuous(
-    raw: mne.io.BaseRaw, picks: list[int], onsets: Sequence[float], cut: Cut, out: np.ndarray
+    def offset(self, run: Recording) -> int:
+        """Count the samples to a trial's start, from its marker or the start of its epoch."""
+        zero = run.tmin if isinstance(run, mne.BaseEpochs) else 0
+        return round((self.tmin - zero) * run.info["sfreq"])
+
+
+def cut_runs(runs: Runs, places: list[list[int]], cut: Cut) -> tuple[np.ndarray, Vitals, Reader]:
+    """Give the filtered trials of all runs, their vitals, and a way to read them unfiltered.
+
+    `places` holds, for each run, the samples of its markers or the indices of its epochs.
+    """
+    counts = list(map(len, places))
+    check_memory("The trials", sum(counts) * len(runs.names) * cut.n_times)
+    data = np.empty((sum(counts), len(runs.names), cut.n_times))
+    sources = list(zip(runs.recordings, runs.picks, places, strict=True))
+    vitals = [
+        (_cut_epochs if isinstance(run, mne.BaseEpochs) else _cut_raw)(run, picks, found, cut, out)
+        for (run, picks, found), out in zip(
+            sources, np.split(data, np.cumsum(counts)[:-1]), strict=True
+        )
+    ]
+    trials = [(run, picks, place) for run, picks, found in sources for place in found]
+
+    def read(row: int) -> tuple[np.ndarray, float]:
+        run, picks, place = trials[row]
+        start, stop = cut.offset(run), cut.offset(run) + cut.length(run)
+        if isinstance(run, mne.BaseEpochs):
+            samples = run.get_data(copy=False, verbose="error")[place, picks, start:stop]
+        else:
+            samples = run.get_data(np.array(picks), place + start, place + stop)
+        return samples, run.info["sfreq"]
+
+    return data, Vitals.join(vitals), read
+
+
+def _cut_raw(
+    raw: mne.io.BaseRaw, picks: list[int], markers: Sequence[int], cut: Cut, out: np.ndarray
 ) -> Vitals:
-    """Fill `out` (n_trials, n_picks, n_times), and measure the unfiltered trials."""
-    sfreq, edges = raw.info["sfreq"], boundaries(raw)
-    ratio = cut.sfreq / sfreq
-    starts = np.rint(np.multiply(onsets, sfreq)).astype(int) + round(cut.tmin * sfreq)
-    length = round(cut.n_times / ratio)
-    spread, held = np.empty((2, *out.shape[:2]))
+    """Fill `out` (n_trials, n_picks, n_times), each stretch between boundaries on its own."""
+    starts, edges = np.array(markers, int) + cut.offset(raw), boundaries(raw)
+    vitals = np.empty((2, *out.shape[:2]))
     step = max(1, _BLOCK_VALUES // raw.n_times)
     for first in range(0, len(picks), step):
         rows = slice(first, first + step)
         block = np.array(raw.get_data(picks[rows], verbose="error"), float)
         for begin, end in pairwise(edges):
-            if not (inside := np.flatnonzero((begin <= starts) & (starts < end)).tolist()):
-                continue
-            stretch = block[:, begin:end]
-            spans = constant_spans(stretch, raw.info)
-            for index in inside:
-                start = starts[index] - begin
-                spread[index, rows] = ranges(stretch[:, start : start + length])
-                held[index, rows] = longest_held(spans, start, start + length, len(block), sfreq)
-            blank_steps(stretch, spans, sfreq)
-            stretch = _band_pass(stretch, sfreq, cut)
-            for index in inside:
-                out[index, rows] = _take(stretch, round((starts[index] - begin) * ratio), cut)
-    return Vitals(spread, held)
+            inside = slice(*np.searchsorted(starts, [begin, end]))
+            if len(found := starts[inside] - begin):
+                vitals[:, inside, rows] = _cut(
+                    block[:, begin:end], raw, found, cut, out[inside, rows]
+                )
+    return Vitals(*vitals)
 
 
-def cut_epochs(
-    epochs: mne.BaseEpochs,
-    picks: list[int],
-    indices: Sequence[int],
-    cut: Cut,
-    out: np.ndarray,
-    notes: Notes,
+def _cut_epochs(
+    epochs: mne.BaseEpochs, picks: list[int], indices: Sequence[int], cut: Cut, out: np.ndarray
 ) -> Vitals:
-    """Do as `cut_continuous` for a recording that is already cut into epochs."""
-    notes.tell("The file was already cut, so each epoch is filtered alone, which blurs its ends.")
-    sfreq, data = epochs.info["sfreq"], epochs.get_data(copy=False, verbose="error")
-    start, length = round((cut.tmin - epochs.tmin) * sfreq), round(cut.n_times * sfreq / cut.sfreq)
-    spread, held = np.empty((2, *out.shape[:2]))
+    """Fill `out`, each epoch on its own."""
+    data, starts = epochs.get_data(copy=False, verbose="error"), np.array([cut.offset(epochs)])
+    vitals = np.empty((2, *out.shape[:2]))
     for row, index in enumerate(indices):
-        trial = np.array(data[index, picks], float)
-        spans = constant_spans(trial, epochs.info)
-        spread[row] = ranges(trial[:, start : start + length])
-        held[row] = longest_held(spans, start, start + length, len(trial), sfreq)
-        blank_steps(trial, spans, sfreq)
-        out[row] = _take(_band_pass(trial, sfreq, cut), round(start * cut.sfreq / sfreq), cut)
-    return Vitals(spread, held)
+        vitals[:, [row]] = _cut(
+            np.array(data[index, picks], float), epochs, starts, cut, out[row, None]
+        )
+    return Vitals(*vitals)
 
 
-def _take(signal: np.ndarray, start: int, cut: Cut) -> np.ndarray:
-    """Slice a trial; after resampling, rounding may put its last sample past the end."""
-    return signal.take(np.arange(start, start + cut.n_times), axis=1, mode="clip")
+def _cut(
+    signal: np.ndarray, run: Recording, starts: np.ndarray, cut: Cut, out: np.ndarray
+) -> Vitals:
+    """Measure the trials of one continuous signal, then filter it in place and fill `out`."""
+    sfreq, length = run.info["sfreq"], cut.length(run)
+    spans = constant_spans(signal, run.info)
+    spread = [ranges(signal[:, start : start + length]) for start in starts]
+    held = [longest_held(spans, start, start + length, len(signal), sfreq) for start in starts]
+    blank_steps(signal, spans, sfreq)
+    _bridge_gaps(signal)
+    _band_pass(signal, _taps(sfreq, cut.fmin, cut.fmax))
+    if sfreq != cut.sfreq:
+        signal = mne.filter.resample(signal, cut.sfreq, sfreq, npad="auto", verbose="error")
+        signal = np.pad(signal, [(0, 0), (0, 2)], "edge")  # rounding may reach past the end
+    for trial, start in zip(out, np.rint(starts * cut.sfreq / sfreq).astype(int), strict=True):
+        trial[:] = signal[:, start : start + cut.n_times]
+    return Vitals(np.array(spread), np.array(held))
 
 
-def _band_pass(signal: np.ndarray, sfreq: float, cut: Cut) -> np.ndarray:
-    """Filter as `Raw.filter` does by default, in place, and resample if need be."""
+def _bridge_gaps(signal: np.ndarray) -> None:
+    """Draw lines over what is not finite, so that only the trials that hold it are lost."""
     for row in signal:
         if not (finite := np.isfinite(row)).all():
-            # Bridge the gaps, so that only the trials that hold them are lost.
             known = np.flatnonzero(finite)
             row[~finite] = (
                 np.interp(np.flatnonzero(~finite), known, row[known]) if len(known) else 0
             )
-    signal -= signal.mean(axis=1, keepdims=True)  # a large offset would leak through the filter
-    signal = mne.filter.filter_data(signal, sfreq, cut.fmin, cut.fmax, verbose="error")
-    if sfreq == cut.sfreq:
-        return signal
-    return mne.filter.resample(signal, cut.sfreq, sfreq, npad="auto", verbose="error")
+
+
+@lru_cache(maxsize=4)
+def _taps(sfreq: float, fmin: float, fmax: float) -> np.ndarray:
+    return mne.filter.create_filter(None, sfreq, fmin, fmax, verbose="error")
+
+
+def _band_pass(signal: np.ndarray, taps: np.ndarray) -> None:
+    """Do in place what `Raw.filter` does by default; it takes longer, one block at a time."""
+    half = len(taps) // 2
+    mirrored = min(half, signal.shape[1] - 1)
+    for rows in in_cache(signal):
+        part = signal[rows] - signal[rows].mean(axis=1, keepdims=True)  # an offset would leak
+        part = np.pad(part, [(0, 0), (mirrored, mirrored)], "reflect", reflect_type="odd")
+        filtered = oaconvolve(part, taps[None], axes=1)
+        signal[rows] = filtered[:, half + mirrored :][:, : signal.shape[1]]

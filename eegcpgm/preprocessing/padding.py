@@ -10,6 +10,7 @@ _SHORTEST = 0.2  # seconds
 _SHORTEST_CYCLES = 2  # of the low-pass's edge, since slow waves look still for longer
 _GRAZE = 0.02  # seconds of a span that a trial may hold; resampling blurs its edges by so much
 _NEIGHBOURHOOD = 4.0  # seconds
+_CACHE_VALUES = 2**16
 
 
 class Spans(NamedTuple):
@@ -21,6 +22,12 @@ class Spans(NamedTuple):
     lengths: np.ndarray  # as multiples of the shortest that counts
 
 
+def in_cache(signal: np.ndarray) -> list[slice]:
+    """Part the rows into groups that fit the processor's cache, which makes passes quicker."""
+    step = max(1, _CACHE_VALUES // signal.shape[1])
+    return [slice(first, first + step) for first in range(0, len(signal), step)]
+
+
 def constant_spans(signal: np.ndarray, info: mne.Info) -> Spans:
     """Find the constant stretches of `signal`, shape (n_channels, n_times).
 
@@ -30,8 +37,8 @@ def constant_spans(signal: np.ndarray, info: mne.Info) -> Spans:
     seconds = max(_SHORTEST, _SHORTEST_CYCLES / (info["lowpass"] or np.inf))
     shortest = max(8, round(seconds * info["sfreq"]))
     still = np.zeros((len(signal), max(signal.shape[1] - 2, 1)), bool)  # rows end in a False
-    for rows in np.array_split(np.arange(len(signal)), min(len(signal), 1 + signal.size // 2**16)):
-        part = signal[rows[0] : rows[-1] + 1]
+    for rows in in_cache(signal):
+        part = signal[rows]
         with np.errstate(invalid="ignore"):
             curvature = np.abs(np.diff(part[:, 2:] - part[:, :-2]))
         still[rows, :-1] = curvature <= _STILL * _usual(curvature)[:, None]

@@ -33,6 +33,31 @@ def _loaded(recording: Recording, notes: Notes) -> Recording:
     return loaded
 
 
+def prepared(recording: Recording, picks: list[int], notes: Notes) -> tuple[Recording, list[int]]:
+    """Give a recording with the samples that MNE would use, and where it now keeps `picks`.
+
+    Projectors that wait to be applied are applied, to a copy.
+    """
+    recording, names = _loaded(recording, notes), [recording.ch_names[index] for index in picks]
+    projectors = [
+        p["desc"]
+        for p in recording.info["projs"]
+        if not p["active"] and set(p["data"]["col_names"]) & set(names)
+    ]
+    if not projectors:
+        return recording, picks
+    notes.tell(f"Applied the projectors that the data held unapplied: {quoted(projectors)}.")
+    # Channels that take no part are left out first, since a NaN in one would spread to all.
+    involved = {name for p in recording.info["projs"] for name in p["data"]["col_names"]}
+    needed = set(names) | (involved - set(recording.info["bads"]))
+    with mne.use_log_level("error"):
+        copy = recording.copy().pick(
+            [i for i, name in enumerate(recording.ch_names) if name in needed]
+        )
+        copy.load_data().apply_proj()
+    return copy, [copy.ch_names.index(name) for name in names]
+
+
 def align_runs(
     source: Recording | Sequence[Recording], picks: Names, exclude: Names, respell: bool
 ) -> Runs:
@@ -76,4 +101,5 @@ def align_runs(
     files = [checksum for checksum in checksums if checksum]
     if len(set(files)) < len(files) and isinstance(given[0], mne.io.BaseRaw):
         notes.warn("Two runs were read from the same file. Repeated trials invalidate the tests.")
-    return Runs([_loaded(run, notes) for run in given], shared, chosen, notes)
+    ready = [prepared(run, indices, notes) for run, indices in zip(given, chosen, strict=True)]
+    return Runs([run for run, _ in ready], shared, [indices for _, indices in ready], notes)

@@ -10,6 +10,7 @@ import numpy as np
 from eegcpgm._checks import MAX_TRIALS, check_limit
 from eegcpgm._notes import Notes
 from eegcpgm.io.recordings.positions import Montage, find_positions, stored_positions
+from eegcpgm.preprocessing.band import warn_if_empty, warn_if_filtered_out
 from eegcpgm.preprocessing.channels import warn_of_bridges
 from eegcpgm.preprocessing.faults import (
     Trial,
@@ -76,7 +77,6 @@ def usable_signals(
     for epochs, picks in zip(runs.recordings, runs.picks, strict=True):
         sfreq = epochs.info["sfreq"]
         check((n_trials, len(picks), len(epochs.times)), sfreq)
-        _warn_if_filtered_out(epochs.info, bands, notes)
         data = epochs.get_data(copy=False, verbose="error")
         if data.dtype.kind == "c":
             raise ValueError("The Epochs hold complex numbers. Pass the real signal.")
@@ -95,16 +95,11 @@ def usable_signals(
     views = [(views[i][0], views[i][1][nodes], views[i][2]) for i in kept]
     signals = Signals(origins, present, names, positions, notes, views)
     warn_of_bridges(lambda row: signals.samples(row)[0], len(kept), names, notes)
+    infos = [epochs.info for epochs in runs.recordings]
+    for band in bands:
+        if (
+            warn_if_filtered_out(infos, band, notes, notes.warn)
+            and "band" not in notes.preprocessing
+        ):
+            warn_if_empty(signals.samples, origins, band, notes)
     return signals
-
-
-def _warn_if_filtered_out(
-    info: mne.Info, bands: Sequence[tuple[float, float]], notes: Notes
-) -> None:
-    for low, high in bands:
-        if low < info["highpass"] - 1e-3 or high > info["lowpass"] + 1e-3:
-            notes.warn(
-                f"The band {low:g}-{high:g} Hz reaches outside the {info['highpass']:g}-"
-                f"{info['lowpass']:g} Hz that the data were filtered to. Pass fmin and fmax to "
-                "make_epochs too."
-            )

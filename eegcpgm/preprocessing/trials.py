@@ -1,7 +1,11 @@
 """Where trials lie: from markers and conditions to spans of samples."""
 
+import re
+import unicodedata
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from difflib import get_close_matches
+from typing import NamedTuple, TypeAlias
 
 import mne
 import numpy as np
@@ -21,8 +25,18 @@ from eegcpgm.preprocessing.faults import Trial, drop_trial
 
 Conditions: TypeAlias = Mapping[str, str | int | Sequence[str | int]] | Sequence[str] | None
 
+PAST_AN_END = "runs past an end of the recording"
 _MAX_DEFAULT_CONDITIONS = 12
-_SHORTEST_PERIOD = 1.0  # seconds; a briefer marker is a cue, and says nothing of the trial's end
+SHORTEST_PERIOD = 1.0  # seconds; a briefer marker is a cue, and says nothing of the trial's end
+
+
+class Cue(NamedTuple):
+    """A marker that asks for a trial, in samples. In Epochs, `start` is the epoch's index."""
+
+    start: int
+    length: int
+    name: str  # of the condition
+    flaw: str | None = None  # why it can give no trial
 
 
 def _usable(markers: list[Marker]) -> list[Marker]:
@@ -61,7 +75,7 @@ def _wanted(conditions: Conditions, found: list[str], notes: Notes) -> dict[str,
 
 def marked_trials(
     runs: Sequence[Recording], conditions: Conditions, notes: Notes
-) -> tuple[list[list[Marker]], list[str]]:
+) -> tuple[list[list[Cue]], list[str]]:
     """Give each run's markers, renamed by condition, and the conditions in the user's order."""
     markers = [_run_markers(run, with_stim=conditions is not None) for run in runs]
     found = sorted({marker.name for run in markers for marker in run})
@@ -84,9 +98,13 @@ def marked_trials(
                         f"The marker {match!r} is given to both {condition_of[match]!r} and "
                         f"{condition!r}. A marker can serve one condition only."
                     )
+    counts = Counter(marker.name for run in markers for marker in run)
+    _warn_of_spellings(counts, condition_of, conditions is not None, notes)
     chosen = []
     for index, run in enumerate(markers):
-        listed = [m._replace(name=condition_of[m.name]) for m in run if m.name in condition_of]
+        listed = [
+            Cue(m.start, m.length, condition_of[m.name]) for m in run if m.name in condition_of
+        ]
         distinct = {(m.start, m.name): m for m in sorted(listed)}
         if repeated := len(listed) - len(distinct):
             notes.warn(f"Run {index}: {repeated} markers repeat one at the same sample; kept once.")
@@ -96,6 +114,42 @@ def marked_trials(
             notes.warn(f"Run {index} has none of the markers, and adds no trial.")
         chosen.append(list(distinct.values()))
     return chosen, list(wanted)
+
+
+def _plainly(name: str) -> str:
+    """Spell a marker without case, separators beside letters, leading zeros or a closing ".0"."""
+    name = re.sub(r"\.0*$", "", unicodedata.normalize("NFKC", name).casefold().strip())
+    name = re.sub(r"(?<=[a-z])[\s_.-]+(?=[a-z])|(?<=[a-z])[\s_]+|[\s_]+(?=[a-z])", "", name)
+    return re.sub(r"(?<![\d.])0+(?=\d)", "", name)
+
+
+def _warn_of_spellings(
+    counts: Counter[str], condition_of: dict[str, str], named: bool, notes: Notes
+) -> None:
+    """Name the markers that look like a more frequent or a chosen one, and are kept apart."""
+    used = {_plainly(name): name for name in sorted(condition_of, key=counts.__getitem__)}
+    for name, count in counts.items():
+        if named and name in condition_of:
+            continue
+        plain = _plainly(name)
+        numbers = re.findall(r"-?\d+", plain)
+        frequent = [
+            key
+            for key, other in used.items()
+            if counts[other] >= 4 * count and re.findall(r"-?\d+", key) == numbers
+        ]
+        if used.get(plain, name) != name:
+            say, other = notes.warn, used[plain]
+        elif slips := get_close_matches(plain, frequent, 1, 0.75):
+            say, other = notes.tell, used[slips[0]]
+        else:
+            continue
+        condition = condition_of[other]
+        say(
+            f"The marker {name!r} ({count} of them) looks like {other!r}, but is "
+            f"{'left out' if name not in condition_of else 'a condition of its own'}. If they are "
+            f"the same, give both: --conditions {condition}={other},{condition}={name}."
+        )
 
 
 def present_conditions(
@@ -122,41 +176,33 @@ def _unknown_marker(name: str, found: list[str]) -> str:
     )
 
 
-def fixed_trials(
-    runs: Sequence[Recording], conditions: Conditions, seconds: float
-) -> tuple[list[list[Marker]], list[str]]:
-    """Tile each run with markers of its own condition; returns as `marked_trials` does."""
-    if conditions is None:
-        conditions = [f"run{index}" for index in range(len(runs))]
-    names = [conditions] if isinstance(conditions, str) else list(map(str, conditions))
-    if isinstance(conditions, Mapping) or len(names) not in (1, len(runs)) or not all(names):
-        raise ValueError(
-            "With --fixed-length, markers are not used: give a list of one condition for each "
-            f"of the {len(runs)} files, as in --conditions open,closed; got {conditions!r}."
-        )
-    tiled = []
-    for run, name in zip(runs, names * len(runs), strict=False):
-        if isinstance(run, mne.BaseEpochs):
-            raise ValueError("--fixed-length needs continuous recordings; this is cut already.")
-        step = max(1, round(seconds * run.info["sfreq"]))
-        starts = range(0, max(run.n_times - step, 0) + 1, step)
-        tiled.append([Marker(start, step, name) for start in starts])
-    return tiled, list(dict.fromkeys(names))
-
-
 def boundaries(raw: mne.io.BaseRaw) -> list[int]:
     """List the samples at which continuous stretches start and end."""
     inner = {m.start for m in annotation_markers(raw) if is_boundary(m.name)}
     return sorted({0, raw.n_times} | {start for start in inner if 0 < start < raw.n_times})
 
 
+def flag_cut_off(raw: mne.io.BaseRaw, cues: list[Cue], tmax: float) -> list[Cue]:
+    """Flag a period that began before the recording, which MNE moves to the first sample.
+
+    It is shorter than the others of its condition, where those all last equally long.
+    """
+    sfreq = raw.info["sfreq"]
+
+    def cut_off(cue: Cue) -> bool:
+        others = [
+            c.length for c in cues if c.name == cue.name and 0 < c.start < raw.n_times - c.length
+        ]
+        regular = bool(others) and max(others) <= 1.05 * min(others)
+        shorter = regular and cue.length < 0.97 * min(others) - 1
+        return shorter and (raw.first_samp > 0 or cue.length < tmax * sfreq <= min(others))
+
+    flaw = "its marker is cut off by the start of the recording"
+    return [cue._replace(flaw=flaw) if cue.start == 0 and cut_off(cue) else cue for cue in cues]
+
+
 def usable_trials(
-    raw: mne.io.BaseRaw,
-    first_run: int,
-    markers: list[Marker],
-    tmin: float,
-    tmax: float,
-    notes: Notes,
+    raw: mne.io.BaseRaw, first_run: int, cues: list[Cue], tmin: float, tmax: float, notes: Notes
 ) -> list[Trial]:
     """Keep the trials that lie whole within one continuous, unspoiled stretch.
 
@@ -170,26 +216,28 @@ def usable_trials(
     ]
     bad_from = np.array([m.start for m in spoilt])
     bad_to = bad_from + [max(m.length, 1) for m in spoilt]
-    starts = np.array([marker.start for marker in markers], int) + round(tmin * sfreq)
+    starts = np.array([cue.start for cue in cues], int) + round(tmin * sfreq)
 
-    def fault(start: int) -> str | None:
+    def fault(cue: Cue, start: int) -> str | None:
         stop = start + round((tmax - tmin) * sfreq)
+        if cue.flaw or cue.start < 0:
+            return cue.flaw or "its onset is before the start of the recording"
         if start < 0 or stop > raw.n_times:
-            return "runs past an end of the recording"
+            return PAST_AN_END
         if ((start < edges) & (edges < stop)).any():
             return "crosses a boundary"
         touched = (bad_from < stop) & (start < bad_to)
         return f"overlaps {spoilt[touched.argmax()].name}" if touched.any() else None
 
-    faults = list(map(fault, starts.tolist()))
+    faults = list(map(fault, cues, starts.tolist()))
     stretches = np.searchsorted(edges, starts, "right")
     used = np.unique(stretches[[reason is None for reason in faults]])
     runs = first_run + np.searchsorted(used[1:], stretches, "right")
     kept = []
-    for marker, run, reason in zip(markers, runs.tolist(), faults, strict=True):
-        period = marker.length / sfreq
-        end = min(tmax, period) if period >= _SHORTEST_PERIOD else tmax
-        trial = Trial(marker.name, run, marker.start / sfreq, max(end - tmin, 0))
+    for cue, run, reason in zip(cues, runs.tolist(), faults, strict=True):
+        period = cue.length / sfreq
+        end = min(tmax, period) if period >= SHORTEST_PERIOD else tmax
+        trial = Trial(cue.name, run, cue.start / sfreq, max(end - tmin, 0))
         if reason:
             drop_trial(trial, reason, notes)
         else:

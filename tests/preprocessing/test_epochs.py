@@ -129,3 +129,77 @@ def test_bad_options(options, message):
 def test_a_path_is_not_a_recording():
     with pytest.raises(TypeError, match="read_recording"):
         make_epochs("run.edf", BOTH)
+
+
+@pytest.mark.parametrize("n_times", [60, 100, 400])
+def test_epochs_shorter_than_the_filter_equal_mne(n_times):
+    data = np.random.default_rng(0).standard_normal((2, 18, n_times))
+    data -= data.mean(axis=2, keepdims=True)
+    expected = mne.filter.filter_data(data, 100, 8, 13, verbose="error")
+    assert_allclose(make_epochs(bare_epochs(data, names=NAMES)).get_data(), expected, atol=1e-12)
+
+
+def with_projectors():
+    raw = planted_raw(names=["EOG", *NAMES[1:]]).set_channel_types({"EOG": "eog"})
+    raw.info["bads"] = ["Oz"]
+    raw.add_proj(mne.compute_proj_raw(raw, n_eeg=1, verbose="error"), verbose="error")
+    return raw.set_eeg_reference(projection=True, verbose="error")
+
+
+@pytest.mark.parametrize("options", [{}, {"picks": ["C3", "C4", "Pz"]}])
+def test_projectors_are_applied_to_a_copy(options, tmp_path):
+    raw = with_projectors()
+    expected = make_epochs(raw.copy().apply_proj(verbose="error"), BOTH, **options).get_data()
+    raw["Oz", :], raw["EOG", :] = np.nan, np.nan
+    raw.save(tmp_path / "a_raw.fif", fmt="double", verbose="error")
+    before = raw.get_data()
+    for given in (raw, mne.io.read_raw(tmp_path / "a_raw.fif", verbose="error")):
+        epochs = make_epochs(given, BOTH, **options)
+        assert_allclose(epochs.get_data(), expected, atol=1e-11)
+        assert "Applied the projectors" in notes_of(epochs)["messages"][0]
+        assert not given.proj
+        assert_array_equal(given.get_data(), before)
+
+
+@pytest.mark.parametrize("preload", [False, True])
+@pytest.mark.parametrize("proj", [False, "delayed"])
+def test_projectors_of_epochs_are_applied_to_a_copy(proj, preload):
+    def cut(**options):
+        return mne.Epochs(
+            with_projectors(), tmin=0, tmax=4, baseline=None, verbose="error", **options
+        )
+
+    given, applied = cut(proj=proj, preload=preload), cut(proj=True)
+    assert_allclose(make_epochs(given).get_data(), make_epochs(applied).get_data(), atol=1e-15)
+    assert_array_equal(planted_analysis(given).labels, planted_analysis(applied).labels)
+    assert not given.proj and given.preload == preload
+
+
+@pytest.mark.parametrize("reference", ["average", "csd"])
+def test_a_flat_reference_is_a_node_again(reference):
+    raw = planted_raw().set_eeg_reference(["Pz"], verbose="error")
+    epochs = make_epochs(raw, BOTH, reference=reference)
+    expected = make_epochs(planted_raw(), BOTH, reference=reference)
+    assert_allclose(epochs.get_data(), expected.get_data(), atol=1e-12)
+    assert planted_analysis(epochs).ch_names == NAMES
+    with pytest.warns(DataWarning, match="flat or stuck: 'Pz'"):
+        assert "Pz" not in make_epochs(raw, BOTH).ch_names
+
+
+@pytest.mark.parametrize(
+    ("site", "dead", "lost"), [("Pz", 0.2, "'C3'"), ("Cz", 0, "'C3'"), ("Pz", 0, "'C3', 'Pz'")]
+)
+def test_a_dead_electrode_is_no_reference(site, dead, lost):
+    raw = planted_raw().rename_channels({"Pz": site}).set_eeg_reference([site], verbose="error")
+    raw["C3", :] = dead
+    with pytest.warns(DataWarning, match=f"flat or stuck: {lost}\\."):
+        make_epochs(raw, BOTH, reference="average")
+
+
+def test_too_short_a_recording_is_called_so():
+    with pytest.raises(ValueError, match=r"too short to analyse: it lasts 1.5 s"):
+        make_epochs(planted_raw().crop(0, 1.49))
+    with pytest.raises(ValueError, match=r"'task' is left.*lasts 9 s, which may be too short"):
+        make_epochs(planted_raw().crop(0, 8.99), BOTH)
+    with pytest.raises(ValueError, match=r"too short to analyse: each lasts 0.08 s"):
+        make_epochs(bare_epochs(planted_raw().get_data()[None, :, :8], names=NAMES))

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from eegcpgm import DataWarning, make_epochs
-from tests.factories import planted_epochs, planted_raw
+from tests.factories import notes_of, planted_epochs, planted_raw
 
 
 def test_stim_channel_gives_the_same_trials_as_annotations():
@@ -67,3 +67,49 @@ def test_without_markers_each_file_can_be_a_condition():
     assert epochs["closed"].metadata["onset"].tolist() == list(range(0, 63, 3))
     with pytest.raises(ValueError, match="one condition for each of the 2 files"):
         make_epochs(runs, ["a", "b", "c"], fixed_length=3)
+
+
+@pytest.mark.parametrize(
+    ("usual", "odd"),
+    [("left", "Left"), ("left", "left "), ("left_hand", "Left hand"), ("1", "1.0"), ("S 1", "S01")],
+)
+def test_a_marker_in_another_spelling_is_named(usual, odd):
+    raw = planted_raw(markers=(usual, "task"))
+    raw.annotations.append(4, 0, odd)
+    with pytest.warns(DataWarning, match=f"{odd!r} .1 of them. looks like {usual!r}, but is left"):
+        assert len(make_epochs(raw, [usual, "task"])) == 12
+    with pytest.warns(DataWarning, match="a condition of its own"):
+        make_epochs(raw)
+    assert len(make_epochs(raw, {"a": [usual, odd]})) == 7
+    assert len(make_epochs(raw, [usual, odd])) == 7
+
+
+@pytest.mark.parametrize(
+    ("usual", "odd", "told"),
+    [("left", "lfet", 1), ("cue1", "cue2", 0), ("1", "-1", 0), ("1_11", "11_1", 0), ("1", "10", 0)],
+)
+def test_a_slip_of_the_keys_is_a_notice_and_another_number_is_none(usual, odd, told):
+    raw = planted_raw(markers=(usual, "task"))
+    raw.annotations.append(4, 0, odd)
+    assert len(notes_of(make_epochs(raw, [usual, "task"]))["messages"]) == told
+
+
+@pytest.mark.parametrize("tmin", [0, 1.5])
+def test_an_onset_before_the_start_is_dropped(tmin):
+    raw = planted_raw()
+    raw.annotations.append(-1, 4, "task")
+    with pytest.warns(DataWarning, match="before the start of the recording: 1"):
+        epochs = make_epochs(raw, ["rest", "task"], tmin=tmin)
+    assert len(epochs) == 12 and notes_of(epochs)["dropped_trials"][0]["onset"] == -1
+
+
+def test_a_marker_that_mne_moved_to_the_start_is_dropped():
+    raw = planted_raw()
+    raw.annotations.set_durations(5)
+    assert len(make_epochs(raw.copy().crop(2))) == 12
+    with pytest.warns(DataWarning, match="cut off by the start of the recording: 1"):
+        assert make_epochs(raw.copy().crop(2.5)).metadata["onset"][0] == 4.5
+    markers = raw.annotations
+    early = mne.Annotations(markers.onset - 4, 5, markers.description)
+    with pytest.warns(DataWarning, match="cut off by the start of the recording: 1"):
+        assert len(make_epochs(raw.set_annotations(early, emit_warning=False))) == 11
