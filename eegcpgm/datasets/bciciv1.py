@@ -8,12 +8,12 @@ import mne
 
 from eegcpgm._checks import check_option
 from eegcpgm.datasets.storage import (
-    archive_members,
     data_folders,
     download_archive,
     files_under,
-    unzip,
 )
+from eegcpgm.io.archives import archive_members, unzip
+from eegcpgm.io.recordings.bciciv1 import LABELS_ARCHIVE
 from eegcpgm.io.recordings.reader import read_recording
 from eegcpgm.io.text import check_file
 
@@ -21,7 +21,8 @@ SUBJECTS = tuple("abcdefg")
 FOOT_SUBJECTS = ("a", "f")
 
 _SITE = "https://www.bbci.de/competition/download/competition_iv/"
-# No checksum is known for the 1000 Hz archives; zip's own CRC still catches damage.
+_LABELS_SITE = "https://www.bbci.de/competition/iv/results/ds1/"
+# No checksum is confirmed for the other archives; zip's own CRC still catches damage.
 _SHA256 = {"BCICIV_1_mat.zip": "f7acc9420158e6d58629589040ced64b49ffd8e946c4024f85cc77896acdf686"}
 _SUBFOLDER = "MNE-bciciv1-data"
 
@@ -52,7 +53,8 @@ def load_bciciv1(
     rest : "second" | "all"
         For "calib": "rest" is the 4 s before each cue of the second class, or before all cues.
     true_labels : path-like | None
-        For "eval": the file of its labels, or a folder that holds it. None searches as above.
+        For "eval": the file of its labels, their zip archive, or a folder that holds either.
+        None searches as above, and then downloads them.
     download : bool
         If False, a missing copy raises ``FileNotFoundError``.
 
@@ -106,7 +108,7 @@ def subject_files(
         raise ValueError("true_labels are for recording='eval'; calibration files have their own.")
     stem = f"BCICIV_{recording}_ds1{subject_letter(subject)}"
     folders = data_folders(data_dir, "BCICIV1")
-    labels = [_find_labels(stem, true_labels, folders)] if recording == "eval" else []
+    labels = [_find_labels(stem, true_labels, folders, download)] if recording == "eval" else []
 
     stem += "_1000Hz" if sfreq == 1000 else ""
     parts = ("cnt", "mrk", "nfo") if recording == "calib" else ("cnt", "nfo")
@@ -131,7 +133,8 @@ def subject_files(
     )
 
 
-def _find_labels(stem: str, given: str | Path | None, folders: list[Path]) -> Path:
+def _find_labels(stem: str, given: str | Path | None, folders: list[Path], download: bool) -> Path:
+    archive = folders[0] / _SUBFOLDER / LABELS_ARCHIVE
     if given is not None:
         place = Path(given).expanduser()
         if not place.is_dir():
@@ -139,12 +142,19 @@ def _find_labels(stem: str, given: str | Path | None, folders: list[Path]) -> Pa
             return place
         folders = [place, *folders]
     name = f"{stem}_1000Hz_true_y.mat"
-    if files := _find([[name]], folders):
+    if not (files := _find([[name]], folders)) and download and not archive.is_file():
+        site = os.environ.get("EEGCPGM_BCICIV1_URL") or _LABELS_SITE
+        folder, _, last = site.rpartition("/")
+        download_archive(
+            f"{folder if '.zip' in last else site.rstrip('/')}/{LABELS_ARCHIVE}", None, archive
+        )
+        files = _find([[name]], folders)
+    if files:
         return files[0]
     raise FileNotFoundError(
         f"The evaluation recordings have no markers, and their true labels come apart. Get {name} "
-        f"from the competition's results page and put it in {folders[0]}, or name it with "
-        "--true-labels. Or use the calibration recording."
+        f"or {LABELS_ARCHIVE} from the competition's results page and put it in {folders[0]}, or "
+        "name it with --true-labels. Or use the calibration recording."
     )
 
 

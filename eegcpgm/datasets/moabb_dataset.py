@@ -40,8 +40,9 @@ class BCICIV1(BaseDataset):
     rest : bool
         Adds the event "rest": the 4 s before each cue of the second class.
     true_labels : path-like | None
-        A folder with the evaluation recordings' true labels. Adds the session "1test" to
-        "0train". Its trials are the first 4 s of each period that lasts so long.
+        The evaluation recordings' true labels: their zip archive, or a folder to search before
+        they are downloaded. Adds the session "1test" to "0train". Its trials are the first 4 s
+        of each period that lasts so long.
     """
 
     def __init__(
@@ -52,9 +53,11 @@ class BCICIV1(BaseDataset):
         rest: bool = False,
         true_labels: str | Path | None = None,
     ) -> None:
-        if true_labels is not None and not Path(true_labels).expanduser().is_dir():
+        labels = Path(true_labels or ".").expanduser()
+        if not (labels.is_dir() or (labels.suffix.lower() == ".zip" and labels.is_file())):
             raise NotADirectoryError(
-                f"true_labels must be the folder of the *_true_y.mat files; got {true_labels}."
+                "true_labels must be the folder of the *_true_y.mat files, or their zip archive; "
+                f"got {true_labels}."
             )
         self.data_dir, self.rest, self.true_labels = data_dir, rest, true_labels
         self._sessions: dict[str, dict[str, Any]] = {"0train": {}}

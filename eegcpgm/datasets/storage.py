@@ -1,17 +1,17 @@
 """Where datasets are kept, and how files get there whole."""
 
 import os
-import shutil
 import tempfile
+import time
 import zipfile
-import zlib
 from collections.abc import Iterator
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 import mne
 
-from eegcpgm._checks import MAX_UNZIPPED_BYTES, check_limit
 from eegcpgm.io.text import is_web_page
+
+_PAUSES = (1, 3, 9)  # seconds before each further try of a download
 
 
 def data_folders(data_dir: str | Path | None, dataset: str) -> list[Path]:
@@ -63,53 +63,30 @@ def download_archive(url: str, sha256: str | None, target: Path) -> None:
         if is_web_page(Path(scratch)):
             raise ValueError("the site sent a web page, probably a login page")
         if not zipfile.is_zipfile(scratch):
-            raise ValueError("what arrived is not a whole zip archive")
+            with Path(scratch).open("rb") as file:  # a site need not say how much it will send
+                fault = ConnectionError if file.read(2) == b"PK" else ValueError
+            raise fault("what arrived is not a whole zip archive")
 
     make_writable_folder(target.parent)
-    try:
-        pooch.retrieve(url, sha256, target.name, target.parent, downloader=fetch)
-    except (OSError, ValueError) as error:
-        raise OSError(
-            f"Could not download {url}: {str(error).rstrip('.')}.\nFetch {target.name} by hand, "
-            f"in a browser, and put it in {target.parent}, zipped or not; or name the folder of "
-            "a copy with --data-dir."
-        ) from error
+    for pause in (*_PAUSES, None):
+        try:
+            pooch.retrieve(url, sha256, target.name, target.parent, downloader=fetch)
+            return
+        except (OSError, ValueError) as error:
+            if pause is None or not _may_pass(error):
+                raise OSError(
+                    f"Could not download {url}: {str(error).rstrip('.')}.\nFetch {target.name} by "
+                    f"hand, in a browser, and put it in {target.parent}, zipped or not; or name "
+                    "the folder of a copy with --data-dir."
+                ) from error
+            time.sleep(pause)
 
 
-def archive_members(archive: Path) -> dict[str, zipfile.ZipInfo]:
-    """Index an archive's files by their bare names, so that no path in it is ever followed."""
-    with zipfile.ZipFile(archive) as opened:
-        members = [member for member in opened.infolist() if not member.is_dir()]
-    return {PureWindowsPath(member.filename).name: member for member in members}
+def _may_pass(error: Exception) -> bool:
+    """Tell a busy site or a cut connection from a refusal, a wrong file or a full disk."""
+    from requests import exceptions as web
 
-
-def unzip(archive: Path, name: str, folder: Path) -> Path:
-    """Copy one file out of an archive into `folder`, whole or not at all."""
-    member, target = archive_members(archive)[name], folder / name
-    # zipfile reads no further than the declared size, so a false one gets nothing past this.
-    check_limit(f"unzipped bytes in {archive}", member.file_size, MAX_UNZIPPED_BYTES)
-    if target.is_file() and _crc32(target) == member.CRC:
-        return target
-    make_writable_folder(folder)
-    try:
-        with tempfile.TemporaryDirectory(prefix=".unzipping-", dir=folder) as scratch:
-            part = Path(scratch, name)
-            with zipfile.ZipFile(archive) as z, z.open(member) as source, part.open("wb") as sink:
-                shutil.copyfileobj(source, sink)
-            part.replace(target)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise ValueError(
-            f"{archive} cannot be unzipped: {error}. Unzip it by hand, or delete it and "
-            "download it again."
-        ) from error
-    except OSError as error:
-        raise OSError(f"Could not unzip {archive} into {folder}: {error}.") from error
-    return target
-
-
-def _crc32(path: Path) -> int:
-    checksum = 0
-    with path.open("rb") as file:
-        while block := file.read(2**20):
-            checksum = zlib.crc32(block, checksum)
-    return checksum
+    if isinstance(error, web.HTTPError) and error.response is not None:
+        return error.response.status_code in (408, 429, 500, 502, 503, 504)
+    cut = (ConnectionError, web.ConnectionError, web.ChunkedEncodingError, web.Timeout)
+    return isinstance(error, cut)

@@ -5,6 +5,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from eegcpgm._checks import check_memory
 from eegcpgm.io.text import check_file, reading
 
@@ -31,3 +33,8 @@ def _declared_values(path: Path) -> int:
         with h5py.File(path) as file:
             return sum(item.size for item in file.values() if isinstance(item, h5py.Dataset))
     return sum(math.prod(shape) for _, shape, kind in whosmat(path) if kind != "sparse")
+
+
+def strings(value: object) -> list[str]:
+    """Read a cell array of text, which comes as one string if it has one cell."""
+    return [str(item).strip() for item in np.ravel(np.array(value, dtype=object))]

@@ -57,6 +57,12 @@ def is_web_page(path: Path) -> bool:
     )
 
 
+def is_text(path: Path) -> bool:
+    """Tell whether a file starts with text, in any encoding."""
+    with path.open(encoding=detect_encoding(path), errors="replace") as file:
+        return not re.search(r"[\0-\x08\x0e-\x19]", file.read(1024))
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Turn whatever a library raises on a damaged file into an error that names the file."""
@@ -70,6 +76,8 @@ def reading(path: Path) -> Iterator[None]:
         ) from error
     except Exception as error:
         cause = " ".join(str(error).split()) or type(error).__name__
+        if isinstance(error, ImportError) or "pip install" in cause:
+            raise ValueError(f"{path} needs a package that is not installed. {cause}") from error
         raise ValueError(
             f"{path} cannot be read: it may be cut short, damaged or of another format. "
             f"Copy or export it again. The reader said: {cause}"

@@ -7,8 +7,10 @@ from pathlib import Path
 import pytest
 from numpy.testing import assert_allclose
 
-from eegcpgm.datasets import load_bciciv1, storage
+from eegcpgm import read_recording
+from eegcpgm.datasets import load_bciciv1
 from eegcpgm.datasets.bciciv1 import subject_files
+from eegcpgm.io import archives
 from tests.io.factories import (
     make_session,
     markers_of,
@@ -86,6 +88,20 @@ def test_a_failed_download_says_what_to_do_and_leaves_nothing(tmp_path, site, pa
     assert files_in(tmp_path) == []
 
 
+def test_a_busy_site_and_a_cut_connection_are_tried_again(mirror, pauses):
+    mirror.faults = [503, "cut", "cut unseen"]
+    assert_is_session(load_bciciv1("g"))
+    assert pauses == [1, 3, 9]
+
+
+@pytest.mark.parametrize(("status", "n_tries"), [(503, 4), (403, 1)])
+def test_trying_ends_and_a_refusal_is_not_tried_again(mirror, status, n_tries):
+    mirror.faults = [status] * 9
+    with pytest.raises(OSError, match=str(status)):
+        load_bciciv1("g")
+    assert len(mirror.requests) == n_tries
+
+
 def test_an_unusable_mne_data_fails_before_the_download(tmp_path, mirror):
     (tmp_path / "mne_data").touch()
     with pytest.raises(OSError, match=r"Cannot keep data in .*MNE_DATA"):
@@ -139,7 +155,7 @@ def test_an_archive_in_a_read_only_folder_is_unzipped_elsewhere(tmp_path, mat, m
 
 def test_the_limit_on_unzipped_size(tmp_path, mat, monkeypatch):
     (tmp_path / ARCHIVE).write_bytes(zipped({NAME: mat}))
-    monkeypatch.setattr(storage, "MAX_UNZIPPED_BYTES", 1000)
+    monkeypatch.setattr(archives, "MAX_UNZIPPED_BYTES", 1000)
     with pytest.raises(ValueError, match=f"unzipped bytes in .*{ARCHIVE}"):
         load_bciciv1("g", tmp_path)
     assert files_in(tmp_path) == [ARCHIVE]
@@ -181,16 +197,33 @@ def test_an_archive_without_the_subject_is_not_fetched_twice(mirror):
     assert len(mirror.requests) == 1
 
 
-def test_evaluation_labels_are_searched_for_before_any_download(tmp_path, site):
-    with pytest.raises(FileNotFoundError, match="BCICIV_eval_ds1g_1000Hz_true_y"):
-        load_bciciv1("g", recording="eval")
-    assert site.requests == []
-    _, labels = write_bciciv1_eval(tmp_path, "g", [(0, 2), (1, 3)])
-    (tmp_path / "true_labels.zip").write_bytes(zipped({labels.name: labels.read_bytes()}))
+def test_evaluation_labels_are_found_loose_or_zipped_or_are_fetched(tmp_path, site):
+    signal, labels = write_bciciv1_eval(tmp_path, "g", [(0, 2), (1, 3)])
+    expected, archive = (
+        [(0, 2, "rest"), (2, 3, "right")],
+        zipped({f"mat/{labels.name}": labels.read_bytes()}),
+    )
     moved = labels.rename(tmp_path / "labels.mat")
-    for given in (moved, None):
+    with pytest.raises(FileNotFoundError, match="BCICIV_eval_ds1g_1000Hz_true_y"):
+        load_bciciv1("g", tmp_path, recording="eval", download=False)
+    (tmp_path / "mine.zip").write_bytes(archive)
+    for given in (moved, tmp_path / "mine.zip"):
         raw = load_bciciv1("g", tmp_path, recording="eval", true_labels=given)
-        assert markers_of(raw) == [(0, 2, "rest"), (2, 3, "right")]
+        assert markers_of(raw) == expected
+    (tmp_path / "mine.zip").rename(tmp_path / "true_labels.zip")
+    assert markers_of(read_recording(signal)) == expected
+    (tmp_path / "true_labels.zip").unlink()
+    site.pages["/true_labels.zip"] = archive
+    for _ in range(2):
+        assert markers_of(load_bciciv1("g", tmp_path, recording="eval")) == expected
+    assert site.requests == ["/true_labels.zip"]
+
+
+def test_an_archive_of_other_labels(tmp_path):
+    signal, _ = write_bciciv1_eval(tmp_path, "g", [(0, 2)])
+    (tmp_path / "other.zip").write_bytes(zipped({"notes.txt": "text"}))
+    with pytest.raises(FileNotFoundError, match=r"other\.zip does not hold BCICIV_eval_ds1g"):
+        read_recording(signal, true_labels=tmp_path / "other.zip")
 
 
 def test_a_file_at_another_rate_than_its_name_says(tmp_path):

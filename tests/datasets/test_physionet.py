@@ -1,6 +1,7 @@
 import mne
 import pytest
 
+from eegcpgm import DataWarning, read_recording
 from eegcpgm._notes import Notes
 from eegcpgm.datasets import load_physionet
 from eegcpgm.datasets.physionet import subject_files
@@ -46,9 +47,30 @@ def test_a_download_is_cached_and_changes_no_setting(tmp_path, shared, site):
     assert [file for file in tmp_path.rglob("*") if file.is_file()] == [path]
 
 
+def test_a_busy_site_and_a_cut_connection_are_tried_again(shared, site):
+    site.pages[PAGE], site.faults = (shared / "eegmmidb" / "S001R04.edf").read_bytes(), [503, "cut"]
+    assert subject_files(1, runs=[4])[0].read_bytes() == site.pages[PAGE]
+    assert site.requests == [PAGE] * 3
+
+
+def test_an_irregular_subject_by_number_or_by_path(shared):
+    differs = r"S088R10.*128 Hz, not 160.*rest periods last 1\.4 s.*5\.1 s.*19 task trials"
+    with pytest.warns(DataWarning, match=differs):
+        load_physionet(88, 10, shared / "eegmmidb")
+    with pytest.warns(DataWarning, match=differs):
+        read_recording(shared / "eegmmidb" / "S088R10.edf")
+
+
+def test_a_subject_that_others_distrust_and_those_that_are_regular(shared, tmp_path):
+    (tmp_path / "S089R04.edf").symlink_to(shared / "eegmmidb" / "S001R04.edf")
+    with pytest.warns(DataWarning, match="runs: other studies often leave subject 89 out"):
+        read_recording(tmp_path / "S089R04.edf")
+    for path in (shared / "eegmmidb").glob("S003R0*.edf"):
+        assert Notes.of(read_recording(path).info).messages == []
+
+
 @pytest.mark.parametrize("page", [b"", b"<html>Log in</html>"])
-def test_a_failed_download_says_what_to_do(tmp_path, site, monkeypatch, page):
-    monkeypatch.setattr("time.sleep", lambda _: None)  # between pooch's retries
+def test_a_failed_download_says_what_to_do(tmp_path, site, page):
     site.pages[PAGE] = page
     with pytest.raises(OSError, match=r"Fetch 'S001R04\.edf' by hand .*put them in .*mne_data"):
         load_physionet(1, [4])

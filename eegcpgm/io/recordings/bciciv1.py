@@ -1,6 +1,7 @@
 """Read BCI Competition IV dataset 1, in its MATLAB and text forms."""
 
 import re
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -9,40 +10,37 @@ import numpy as np
 
 from eegcpgm._checks import MAX_CHANNELS, check_limit, check_memory, check_option, quoted
 from eegcpgm._notes import Notes
-from eegcpgm.io.matlab import read_mat
-from eegcpgm.io.recordings.bciciv1_text import read_text_form, text_files
+from eegcpgm.io.archives import archive_members, unzip
+from eegcpgm.io.matlab import read_mat, strings
+from eegcpgm.io.recordings.bciciv1_text import text_files
 from eegcpgm.io.recordings.geometry import flatten, unflatten
 from eegcpgm.io.recordings.positions import is_placed, set_positions, template_positions
+from eegcpgm.io.text import check_file, reading
 
 TRIAL_SECONDS = 4.0
+LABELS_ARCHIVE = "true_labels.zip"
 _ARTIFICIAL = "cde"
 _PUBLISHED = re.compile(r"BCICIV_(?:calib|eval)_ds1([a-g])")
 _VOLTS_PER_UNIT = 1e-7
 _SLACK = 0.25  # seconds by which a cue may be early
 
 
-def is_bciciv1(path: Path) -> bool:
-    """Tell, by its name, whether a file is in the dataset's layout."""
-    return path.suffix.lower() == ".mat" or bool(text_files(path))
-
-
-def read_bciciv1(path: Path, rest: str, true_labels: Path | None) -> mne.io.RawArray:
-    """Read one recording; `eegcpgm.read_recording` describes the arguments."""
+def read_bciciv1(
+    path: Path, content: dict[str, Any], rest: str, true_labels: Path | None, notes: Notes
+) -> mne.io.RawArray:
+    """Make a recording of a file's variables; `eegcpgm.read_recording` describes the options."""
     check_option("rest", rest, ("second", "all"))
     files = text_files(path)
-    content = read_text_form(files) if files else read_mat(path)
     nfo = content.get("nfo")
     if "cnt" not in content or not isinstance(nfo, dict) or not {"fs", "clab"} <= set(nfo):
         raise ValueError(
             f"{path} is not a recording in the layout of BCI Competition IV dataset 1: it needs "
-            f"cnt, and nfo with fs and clab, but holds {quoted(content) or 'nothing'}. Export "
-            "other data to a format that MNE reads, such as FIF, EDF or EEGLAB."
+            f"cnt, and nfo with fs and clab, but holds {quoted(content) or 'nothing'}. Nor is it "
+            "FieldTrip's. Save other data from EEGLAB as .set, or export them as EDF or CSV."
         )
-    notes = Notes()
-    notes.add_inputs(file for file in files or [path] if file.exists())
     mrk = content["mrk"] if isinstance(content.get("mrk"), dict) else {}
     # Competition III keeps the classes' names in mrk.
-    names, classes = _strings(nfo["clab"]), _strings(nfo.get("classes", mrk.get("className", [])))
+    names, classes = strings(nfo["clab"]), strings(nfo.get("classes", mrk.get("className", [])))
     rate = np.ravel(nfo["fs"])
     if rate.shape != (1,) or rate.dtype.kind not in "iuf" or not 0 < rate[0] < np.inf:
         raise ValueError(f"{path}: fs must be one sampling rate in Hz; found {nfo['fs']!r}.")
@@ -65,14 +63,11 @@ def read_bciciv1(path: Path, rest: str, true_labels: Path | None) -> mne.io.RawA
         raw.set_annotations(_cues(mrk, classes, rest, raw, notes, files[1] if files else path))
     else:
         labels = true_labels or _true_labels_beside(path)
-        raw.set_annotations(_periods(labels, classes, raw, notes, _stem(path)))
+        with tempfile.TemporaryDirectory() as folder:
+            file = _unzipped(labels, _stem(path), Path(folder))
+            raw.set_annotations(_periods(file, classes, raw, notes, _stem(path)))
         notes.add_inputs([labels])
-    notes.attach(raw.info)
     return raw
-
-
-def _strings(value: object) -> list[str]:
-    return [str(item).strip() for item in np.ravel(np.array(value, dtype=object))]
 
 
 def _numbers(struct: dict[str, Any], key: str, path: Path) -> np.ndarray:
@@ -161,14 +156,34 @@ def _stem(path: Path) -> str:
 def _true_labels_beside(path: Path) -> Path:
     stem = _stem(path)
     expected = path.with_name(f"{stem}_1000Hz_true_y.mat")
-    for candidate in (expected, path.with_name(f"{stem}_true_y.mat")):
+    for candidate in (
+        expected,
+        path.with_name(f"{stem}_true_y.mat"),
+        path.with_name(LABELS_ARCHIVE),
+    ):
         if candidate.is_file():
             return candidate
     raise FileNotFoundError(
         f"{path} has no markers (mrk), as in an evaluation recording. Its true labels come "
-        f"apart: get {expected.name} from the competition's results page and put it beside the "
-        "file, or name it with --true-labels. Or use the calibration file."
+        f"apart: get {expected.name} or {LABELS_ARCHIVE} from the competition's results page and "
+        "put it beside the file, or name it with --true-labels. Or use the calibration file."
     )
+
+
+def _unzipped(labels: Path, stem: str, folder: Path) -> Path:
+    """Take a recording's labels out of their archive, if they are in one."""
+    if labels.suffix.lower() != ".zip":
+        return labels
+    check_file(labels)
+    with reading(labels):
+        members = archive_members(labels)
+    names = [f"{stem}_1000Hz_true_y.mat", f"{stem}_true_y.mat"]
+    if not (held := [name for name in names if name in members]):
+        raise FileNotFoundError(
+            f"{labels} does not hold {names[0]}, but {quoted(members, 4)}. Give the recording its "
+            "published name, or unzip its labels and name that file."
+        )
+    return unzip(labels, held[0], folder)
 
 
 def _periods(

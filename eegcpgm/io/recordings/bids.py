@@ -11,18 +11,13 @@ import numpy as np
 
 from eegcpgm._checks import quoted
 from eegcpgm._notes import Notes
-from eegcpgm.io.recordings.channels import clean_names
+from eegcpgm.io.recordings.channels import clean_names, kind_of_label
 from eegcpgm.io.recordings.companions import recording_files
-from eegcpgm.io.text import MISSING, iterate_lines, read_columns
+from eegcpgm.io.recordings.orientation import from_nose_first
+from eegcpgm.io.text import iterate_lines, read_columns
 
-_KINDS = {
-    "trig": "stim",
-    "heog": "eog",
-    "veog": "eog",
-    **{kind: kind for kind in ("eeg", "ecog", "seeg", "dbs", "eog", "ecg", "emg")},
-}
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
-_NOSE_FIRST = ("CTF", "4DBti", "KitYokogawa", "EEGLAB", "EEGLAB-HJ")  # x to the nose, y to the left
+_NOSE_FIRST = ("CTF", "4DBti", "KitYokogawa", "EEGLAB", "EEGLAB-HJ")
 _LANDMARKS = {"NAS": "nasion", "LPA": "lpa", "RPA": "rpa"}
 
 
@@ -111,13 +106,13 @@ def read_channels(table: Path, info: mne.Info, notes: Notes) -> tuple[list[str],
     for name, clean, label, status in zip(
         listed, clean_names(listed), columns.text("type"), columns.text("status"), strict=True
     ):
-        stated = label.lower() not in MISSING and not label.lower().startswith("meg")
-        kind, bad = _KINDS.get(label.lower(), "misc"), status.lower() == "bad"
+        kind = None if label.upper().startswith("MEG") else kind_of_label(label)
+        bad = status.lower() == "bad"
         if (index := places.get(name, places.get(clean.lower()))) is None:
-            absent += [name] * (bad or (stated and kind != "eeg"))
+            absent += [name] * (bad or kind not in (None, "eeg"))
             continue
         # Converters write EEG or MISC where they know no better, so a file's finer type stays.
-        if stated and (kind not in ("eeg", "misc") or kinds[index] in ("eeg", "misc")):
+        if kind and (kind not in ("eeg", "misc") or kinds[index] in ("eeg", "misc")):
             kinds[index] = kind
         bads += [info.ch_names[index]] * bad
     if absent:
@@ -150,7 +145,7 @@ def read_electrodes(
     if landmarks := _landmarks(system):
         return mne.channels.make_dig_montage(dict(zip(listed, places, strict=True)), **landmarks)
     if system.get("EEGCoordinateSystem") in _NOSE_FIRST:
-        places = places[:, [1, 0, 2]] * [-1, 1, 1]
+        places = from_nose_first(places)
     return mne.channels.make_dig_montage(dict(zip(listed, places, strict=True)), coord_frame="head")
 
 

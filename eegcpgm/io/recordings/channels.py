@@ -10,6 +10,7 @@ import numpy as np
 
 from eegcpgm._checks import quoted
 from eegcpgm._notes import Notes
+from eegcpgm.io.text import MISSING
 
 TEMPLATE = "colin27_1005"
 
@@ -63,6 +64,34 @@ def kind_in_name(name: str) -> str | None:
     """Give the type that a name states, if it says that the channel is not EEG."""
     bare = _bare(name)
     return next((kind for kind, form in _KINDS.items() if re.fullmatch(form, bare, re.I)), None)
+
+
+def kind_of_label(label: str) -> str | None:
+    """Give the type that a file's own word for it means, such as BIDS's "VEOG"; None for none."""
+    label = label.strip().lower()
+    if label in (*MISSING, "unknown"):
+        return None
+    return (
+        label
+        if label in ("eeg", "ecog", "seeg", "dbs")
+        else "eeg"
+        if label == "exg"
+        else kind_in_name(label) or "misc"
+    )
+
+
+def is_electrode(name: str) -> bool:
+    """Tell whether a name starts as an electrode's does."""
+    return _is_site(_parts(name)[0])
+
+
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """Number the channels that have no name, or share one, by their place."""
+    counts = Counter(names)
+    return [
+        name if name and counts[name] == 1 else f"{name or 'channel'} {place}"
+        for place, name in enumerate(names, 1)
+    ]
 
 
 def named_kinds(info: mne.Info) -> list[str]:

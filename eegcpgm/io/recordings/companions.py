@@ -21,7 +21,7 @@ def recording_files(path: Path) -> list[Path]:
     if path.is_dir():
         return sorted(file for file in path.rglob("*") if file.is_file())
     suffix = path.suffix.lower()
-    files = [path, *text_files(path), *map(path.with_suffix, _BESIDE.get(suffix, ()))]
+    files = [*text_files(path), path, *map(path.with_suffix, _BESIDE.get(suffix, ()))]
     if suffix == ".vhdr" and path.is_file():
         header = path.read_bytes().decode(errors="replace")
         named = re.findall(r"^(?:Data|Marker)File\s*=(.+)", header, re.M)

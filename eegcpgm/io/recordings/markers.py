@@ -1,4 +1,4 @@
-"""Markers, from annotations or stim channels."""
+"""Markers, from annotations, stim channels or a column of a table."""
 
 import re
 from collections.abc import Collection
@@ -10,6 +10,7 @@ import numpy as np
 from eegcpgm._notes import Notes
 from eegcpgm.io.recordings.channels import named_kinds
 from eegcpgm.io.recordings.triggers import decode
+from eegcpgm.io.text import MISSING, to_number
 
 _BOUNDARY = re.compile(r"edge([\W_].*)?|(bad[ _])?boundary|new segment.*|bad_acq_skip", re.I)
 _UNDRIVEN = (0xFF, 0xFFFF)  # what a port reads before anything is sent
@@ -60,14 +61,37 @@ def stim_markers(
         values = np.nan_to_num(raw.get_data([raw.ch_names.index(name)])[0], posinf=0, neginf=0)
         if np.abs(values).max() < 0.1:
             values *= 1e6  # a marker channel that was stored as EEG is read as microvolts
-        triggers, presses, cleaned = decode(np.rint(values).astype(np.int64), raw.info["sfreq"])
-        if cleaned and notes is not None:
-            notes.tell(f"The trigger line {name!r} was cleaned: {'; '.join(cleaned)}.")
-        for line in (triggers, presses) if buttons else (triggers,):
-            sent = line.codes != 0
-            sent[0] &= line.codes[0] not in _UNDRIVEN or not sent.all()
-            steps = zip(line.starts[sent].tolist(), line.codes[sent].tolist(), strict=True)
-            markers += [Marker(start, 0, str(code)) for start, code in steps]
+        found = _line_markers(values, raw.info["sfreq"], name, notes or Notes(), buttons)
+        markers += [marker._replace(length=0) for marker in found]
+    return markers
+
+
+def column_markers(cells: np.ndarray, sfreq: float, name: str, notes: Notes) -> list[Marker]:
+    """List the markers of a cell of text for each sample. Each lasts while its text repeats."""
+    starts = np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]])
+    lengths = np.diff(starts, append=len(cells))
+    numbers = [0 if cell.lower() in MISSING else to_number(cell) for cell in cells[starts]]
+    if all(number is not None and number % 1 == 0 and abs(number) < 2**53 for number in numbers):
+        return _line_markers(np.repeat(np.array(numbers), lengths), sfreq, name, notes, False)
+    return [
+        Marker(int(start), int(length), str(cells[start]))
+        for start, length, number in zip(starts, lengths, numbers, strict=True)
+        if number != 0
+    ]
+
+
+def _line_markers(
+    values: np.ndarray, sfreq: float, name: str, notes: Notes, buttons: bool
+) -> list[Marker]:
+    triggers, presses, cleaned = decode(np.rint(values).astype(np.int64), sfreq)
+    if cleaned:
+        notes.tell(f"The trigger line {name!r} was cleaned: {'; '.join(cleaned)}.")
+    markers = []
+    for line in (triggers, presses) if buttons else (triggers,):
+        sent = line.codes != 0
+        sent[0] &= line.codes[0] not in _UNDRIVEN or not sent.all()
+        steps = np.column_stack([line.starts, line.lengths, line.codes])[sent].tolist()
+        markers += [Marker(start, length, str(code)) for start, length, code in steps]
     return markers
 
 
