@@ -1,0 +1,109 @@
+"""Name the noise planted in real recordings: python -m benchmarks.dirty [DATA] [--peers]."""
+
+import argparse
+import time
+import warnings
+from collections import defaultdict
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy import signal
+
+import eegcpgm
+from eegcpgm.io.recordings.positions import template_positions
+
+SECONDS = 4
+EIGHT = ["F3", "F4", "C3", "Cz", "C4", "Pz", "O1", "O2"]
+NINETEEN = [*EIGHT, "Fp1", "Fp2", "F7", "Fz", "F8", "T7", "T8", "P7", "P3", "P4", "P8"]
+SIZES = {"small": 1, "medium": 2, "large": 4}
+
+
+def recordings(folder):
+    """Yield each real recording with all of its electrodes, and with fewer."""
+    paths = [
+        *sorted(folder.glob("eegmmidb/*.edf")),
+        *sorted(folder.glob("eegmat/*/eeg/*.edf")),
+        folder / "formats" / "eeglab_data.set",
+    ]
+    for path in paths:
+        raw = eegcpgm.read_recording(path).pick("eeg").set_annotations(None)
+        raw.crop(0, (raw.times[-1] - 2) // SECONDS * SECONDS, include_tmax=False)  # less padding
+        source = path.relative_to(folder).parts[0].replace("formats", "eeglab")
+        caps = [raw.ch_names, EIGHT] + [NINETEEN] * (source == "eegmmidb")
+        for cap in caps:
+            yield source, path.stem, raw.copy().pick(cap)
+
+
+def noise(rng, shape, sfreq, low=None, high=None):
+    """Gaussian noise of unit SD within a band."""
+    spectrum = np.fft.rfft(rng.standard_normal(shape))
+    freqs = np.fft.rfftfreq(shape[-1], 1 / sfreq)
+    series = np.fft.irfft(spectrum * (freqs >= (low or 0)) * (freqs <= (high or sfreq)), shape[-1])
+    return series / series.std()
+
+
+def spoil_electrode(kind, own, sd, sfreq, rng):
+    """Give an electrode's faulty signal; `sd` is the EEG's usual SD times the size."""
+    n, time = len(own), np.arange(len(own)) / sfreq
+    if kind == "broadband":
+        return own + sd * noise(rng, (n,), sfreq)
+    if kind == "line":  # sampling may fold it to a lower frequency
+        return own + 2 * sd * np.sin(2 * np.pi * rng.choice([49.95, 60]) * time)
+    if kind == "pops":  # every 3 s on average
+        jumps = (rng.random(n) < 1 / (3 * sfreq)) * rng.choice([-1, 1], n)
+        return own + 6 * sd * signal.lfilter([1], [1, -np.exp(-5 / sfreq)], jumps)
+    if kind == "drift":
+        return own + 4 * sd * noise(rng, (n,), sfreq, high=0.5)
+    if kind == "loosens":  # for the last third
+        return own + 2 * sd * noise(rng, (n,), sfreq, high=40) * (time > 2 / 3 * time[-1])
+    pink = signal.lfilter([1], [1, -np.exp(-20 / sfreq)], rng.standard_normal(n))
+    return sd / 2 * pink / pink.std()  # disconnected: no EEG, and half to twice its size
+
+
+def artefact(kind, names, sd, size, sfreq, rng):
+    """Give what an artefact adds to one trial."""
+    places, n = template_positions(names), round(SECONDS * sfreq)
+    time, start = np.arange(n) / sfreq, rng.uniform(0.2, SECONDS - 1.2)
+
+    def near(site, reach):
+        distance = np.linalg.norm(places - template_positions([site]), axis=1)
+        return np.exp(-(distance - np.nanmin(distance)) / reach)[:, None]
+
+    def bump(seconds):
+        return np.sin(np.pi * np.clip((time - start) / seconds, 0, 1)) ** 2
+
+    if kind == "muscle":
+        site = rng.choice(["T7", "T8", "Oz", "Fpz"])
+        return 2 * size * sd * near(site, 0.05) * bump(1) * noise(rng, (len(names), n), sfreq, 20)
+    if kind == "blink":  # 75 to 300 µV at the frontmost electrode
+        return size * 75e-6 * near("Fpz", 0.06) * bump(0.4)
+    if kind == "movement":
+        gains = rng.standard_normal((len(names), 1))
+        return 4 * size * sd * gains * bump(1) * noise(rng, (n,), sfreq, 0.5, 5)
+    if kind == "step":  # in a few electrodes, which have recovered by the trial's end
+        which = rng.permutation(len(names))[:, None] < rng.integers(1, 4)
+        return 6 * size * sd * which * (time > start) * (SECONDS - time) / (SECONDS - start)
+    return 2 * size * sd * bump(1) * noise(rng, (len(names), n), sfreq)  # a burst of noise
+
+
+ELECTRODES = ["broadband", "line", "pops", "drift", "loosens", "disconnected"]
+TRIALS = ["muscle", "blink", "movement", "step", "burst"]
+
+
+def plant(raw, electrode, artefacts, size, rng):
+    """Spoil one electrode (three of 64), and a tenth of the trials; give which."""
+    data, sfreq = raw.get_data(), raw.info["sfreq"]
+    n = round(SECONDS * sfreq)
+    trials = data.reshape(len(data), -1, n)
+    sd = np.median(trials.std(axis=2))
+    rows = rng.choice(len(data), 1 + len(data) // 32, replace=False)
+    spoilt = rng.choice(trials.shape[1], max(2, trials.shape[1] // 10), replace=False)
+    others = np.setdiff1d(np.arange(len(data)), rows)
+    for row in rows:
+        data[row] = spoil_electrode(electrode, data[row], size * sd, sfreq, rng)
+    for trial in spoilt:
+        names = [raw.ch_names[row] for row in others]
+        trials[others, trial] += artefact(artefacts, names, sd, size, sfreq, rng)
+    return mne.io.RawArray(data, raw.info), {raw.ch_names[row] for row in rows}, set(spoilt)
