@@ -1,9 +1,9 @@
-"""Name the noise planted in real recordings: python -m benchmarks.dirty [DATA] [--peers]."""
+"""Name the noise planted in real recordings: python -m benchmarks.dirty [DATA]."""
 
 import argparse
-import time
+import re
 import warnings
-from collections import defaultdict
+from itertools import cycle, islice
 from pathlib import Path
 
 import mne
@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import signal
 
 import eegcpgm
+from benchmarks.workload import conclude
 from eegcpgm.io.recordings.positions import template_positions
 
 SECONDS = 4
@@ -33,7 +34,7 @@ def recordings(folder):
         source = path.relative_to(folder).parts[0].replace("formats", "eeglab")
         caps = [raw.ch_names, EIGHT] + [NINETEEN] * (source == "eegmmidb")
         for cap in caps:
-            yield source, path.stem, raw.copy().pick(cap)
+            yield source, raw.copy().pick(cap)
 
 
 def noise(rng, shape, sfreq, low=None, high=None):
@@ -107,3 +108,106 @@ def plant(raw, electrode, artefacts, size, rng):
         names = [raw.ch_names[row] for row in others]
         trials[others, trial] += artefact(artefacts, names, sd, size, sfreq, rng)
     return mne.io.RawArray(data, raw.info), {raw.ch_names[row] for row in rows}, set(spoilt)
+
+
+def named_by(epochs):
+    """Read the suspects from the messages, as a user would."""
+    text = " ".join(
+        m for m in epochs.info["temp"]["eegcpgm"]["messages"] if m.startswith("Suspect")
+    )
+    return set(re.findall(r"'(\w+)' \(", text)), set(map(int, re.findall(r"(\d+) \(run", text)))
+
+
+def ours(raw):
+    return named_by(eegcpgm.make_epochs(raw, fixed_length=SECONDS))
+
+
+def band_passed(raw):
+    """What is left to see in Epochs that were filtered before they came to us."""
+    return ours(raw.copy().filter(8, 13))
+
+
+def peers(raw):
+    """PREP's electrodes, without RANSAC; then autoreject's global threshold on the others."""
+    from autoreject import get_rejection_threshold
+    from pyprep import NoisyChannels
+
+    prep = NoisyChannels(raw.copy(), random_state=0)
+    prep.find_all_bads(ransac=False)
+    rest = raw.copy().drop_channels(prep.get_bads()).filter(1, None)
+    epochs = mne.make_fixed_length_epochs(rest, SECONDS, preload=True)
+    limit = get_rejection_threshold(epochs, random_state=0, verbose=False)["eeg"]
+    return set(prep.get_bads()), set(
+        np.flatnonzero(np.ptp(epochs.get_data(), axis=2).max(axis=1) > limit)
+    )
+
+
+def score(folder, find, seed, every):
+    """Give a row for each electrode and trial, planted or untouched, and whether it is named."""
+    rng, rows = np.random.default_rng(seed), []
+    for source, raw in islice(recordings(folder), 0, None, every):
+        where = source, len(raw.ch_names)
+        channels, trials = find(raw)
+        n_trials = raw.n_times // round(SECONDS * raw.info["sfreq"])
+        rows += [("electrode", "untouched", "", *where, name in channels) for name in raw.ch_names]
+        rows += [("trial", "untouched", "", *where, row in trials) for row in range(n_trials)]
+        for label, size in SIZES.items():
+            for electrode, artefacts in zip(
+                rng.permutation(ELECTRODES), cycle(rng.permutation(TRIALS))
+            ):
+                dirty, bad_channels, bad_trials = plant(raw, electrode, artefacts, size, rng)
+                channels, trials = find(dirty)
+                rows += [
+                    ("electrode", electrode, label, *where, n in channels) for n in bad_channels
+                ]
+                rows += [("trial", artefacts, label, *where, row in trials) for row in bad_trials]
+    return pd.DataFrame(rows, columns=["what", "kind", "size", "source", "channels", "named"])
+
+
+def closed_eyes(folder):
+    """Count what cleaning keeps of a minute with eyes open, and one with them closed."""
+    print("\nKept by cleaning, of 15 trials with eyes open, 15 with eyes closed, and 64 electrodes")
+    for subject in (1, 3):
+        runs = eegcpgm.datasets.load_physionet(subject, (1, 2), folder / "eegmmidb")
+        for band in (None, (8, 13)):
+            given = [run.copy().filter(*band) if band else run for run in runs]
+            kept = eegcpgm.make_epochs(given, ["open", "closed"], fixed_length=SECONDS, clean=True)
+            counts = len(kept["open"]), len(kept["closed"]), len(kept.ch_names)
+            print(f"S{subject:03}{', band-passed before' if band else ''}:", *counts)
+
+
+def main():
+    finders = {"ours": ours, "band-passed": band_passed, "peers": peers}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", nargs="?", type=Path, default="../shared/data")
+    parser.add_argument(
+        "--finder", choices=finders, default="ours", help="peers need pyprep and autoreject"
+    )
+    parser.add_argument("--seed", type=int, default=10_000, help="development used 0 to 999")
+    parser.add_argument("--every", type=int, default=1, help="take only every nth recording")
+    given = parser.parse_args()
+    warnings.simplefilter("ignore", eegcpgm.DataWarning)
+    mne.set_log_level("error")
+    table = score(given.data, finders[given.finder], given.seed, given.every)
+    untouched, planted = table[table.kind == "untouched"], table[table.kind != "untouched"]
+    for part, rows, columns in [
+        (planted, ["what", "kind"], "size"),
+        (planted, ["what", "kind"], "source"),
+        (planted, "what", ["source", "channels"]),
+        (untouched, "what", ["source", "channels"]),
+    ]:
+        print("\nPer cent named,", "planted" if part is planted else "untouched")
+        print((100 * part.pivot_table("named", rows, columns)).round(1).to_string())
+    print("\nUntouched:\n", untouched.groupby("what").named.agg(["sum", "size"]), sep="")
+    closed_eyes(given.data)
+    totals = planted.groupby("what").named.agg(["mean", "size"])
+    conclude(
+        {
+            f"{share:.1%} of {n} planted {what}s are named": share >= 0.9
+            for what, share, n in totals.itertuples()
+        }
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -24,6 +24,10 @@ class Notes:
     dropped_trials: list[dict[str, Any]] = field(default_factory=list)
     messages: list[str] = field(default_factory=list)
     dataset: str | None = None  # "bciciv1", "physionet" or "simulated"
+    # What make_epochs saw before it filtered. These are for `analyze`, and are not saved.
+    suspect_channels: dict[str, str] = field(default_factory=dict)
+    suspect_events: dict[int, str] = field(default_factory=dict)  # by sample; not merged
+    examined: list[int] = field(default_factory=list)  # a checksum of each trial
 
     def tell(self, message: str) -> None:
         """Record something that the user should know."""
@@ -60,6 +64,8 @@ class Notes:
         self.renamed_channels |= other.renamed_channels
         self.dropped_channels |= other.dropped_channels
         self.dropped_trials += other.dropped_trials
+        self.suspect_channels |= other.suspect_channels
+        self.examined += other.examined
         self.dataset = self.dataset or other.dataset
         for message in other.messages:
             self.tell(message)

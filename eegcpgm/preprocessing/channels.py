@@ -7,7 +7,7 @@ import numpy as np
 
 from eegcpgm._checks import MAX_CHANNELS, check_limit, quoted
 from eegcpgm._notes import Notes
-from eegcpgm.io.recordings.channels import channel_kinds, clean_names
+from eegcpgm.io.recordings.channels import channel_kinds, clean_names, named_kinds
 
 Names = str | Sequence[str] | None
 
@@ -34,6 +34,9 @@ def choose_channels(info: mne.Info, picks: Names, exclude: Names, notes: Notes) 
     if exclude is not None:
         reasons |= dict.fromkeys(_find(exclude, info, kinds, notes, "exclude"), "excluded")
     notes.dropped_channels |= {info.ch_names[index]: reasons[index] for index in sorted(reasons)}
+    unsure = [index for index, why in reasons.items() if why == "not EEG (misc)"]
+    if unsure and not earlier and "eeg" in np.take(named_kinds(info), unsure):
+        channel_kinds(info, notes)  # warns of those that only their company speaks against
     chosen = [index for index in range(len(kinds)) if index not in reasons]
     require_channels(len(chosen), notes)
     return chosen

@@ -1,7 +1,7 @@
 """Band-pass recordings and cut them into trials."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import mne
 import numpy as np
@@ -32,6 +32,13 @@ from eegcpgm.preprocessing.filtering import Cut, cut_runs
 from eegcpgm.preprocessing.plan import plan_trials
 from eegcpgm.preprocessing.reference import flat_reference, set_reference
 from eegcpgm.preprocessing.runs import Runs, align_runs
+from eegcpgm.preprocessing.suspects import (
+    Suspects,
+    drop_suspects,
+    find_suspects,
+    name_suspects,
+    remember,
+)
 from eegcpgm.preprocessing.trials import Conditions
 
 
@@ -49,6 +56,7 @@ class Cutting(TypedDict):
     reference: str | None
     montage: Montage
     fixed_length: float | None
+    clean: NotRequired[bool]
 
 
 def make_epochs(
@@ -65,6 +73,7 @@ def make_epochs(
     reference: str | None = None,
     montage: Montage = None,
     fixed_length: float | None = None,
+    clean: bool = False,
 ) -> mne.EpochsArray:
     """Band-pass each run on its own, then cut trials. The input is left as it is.
 
@@ -96,6 +105,9 @@ def make_epochs(
         Cuts trials of this many seconds, back to back. If `conditions` is a dict, they fill
         each marker's period, or its part from `tmin` to `tmax`; a cue with no duration needs
         `tmax`. Otherwise they fill each recording, and `conditions` has a name for each.
+    clean : bool
+        Whether to leave out noisy electrodes and trials with artefacts, before re-referencing.
+        Otherwise they are only named, in the messages of the analysis.
 
     Returns
     -------
@@ -125,16 +137,24 @@ def make_epochs(
         for index in kept[too_large]:
             drop_trial(trials[index], f"amplitude above {limit * 1e6:g} µV", notes)
         kept = kept[~too_large]
-    trials = [trials[index] for index in kept]
+    trials, names = [trials[i] for i in kept], [runs.names[i] for i in nodes]
     if conditions is None and trials:  # nobody asked for these markers, so some may go empty
         order = present_or_warn(order, trials, notes)
     require_trials(order, trials, notes, plan.hint)
-    if warn_if_filtered_out([run.info for run in runs.recordings], (fmin, fmax), notes, notes.tell):
-        warn_if_empty(narrowed(unfiltered, kept, nodes), trials, (fmin, fmax), notes)
-    warn_of_bridges(
-        lambda row: data[kept[row], nodes], len(kept), [runs.names[i] for i in nodes], notes
-    )
     warn_of_dropped(notes, n_dropped)
+
+    unfiltered = narrowed(unfiltered, kept, nodes)
+    if warn_if_filtered_out([run.info for run in runs.recordings], (fmin, fmax), notes, notes.tell):
+        warn_if_empty(unfiltered, trials, (fmin, fmax), notes)
+    suspects = find_suspects(unfiltered, trials, names)
+    if clean:
+        rows, columns = drop_suspects(suspects, trials, names, notes)
+        kept, nodes, suspects = kept[rows], nodes[columns], Suspects({}, {})
+        trials, names = [trials[i] for i in rows], [names[i] for i in columns]
+        order = present_or_warn(order, trials, notes) if conditions is None else order
+        require_trials(order, trials, notes)
+    name_suspects(suspects, trials, notes)
+    warn_of_bridges(lambda row: data[kept[row], nodes], len(kept), names, notes)
     if n_short := sum(trial.duration < 0.95 * (tmax - tmin) for trial in trials):
         notes.warn(
             f"{n_short} trials outlast the period that their marker gives, and so take in what "
@@ -155,9 +175,11 @@ def make_epochs(
         "reference": reference or notes.preprocessing.get("reference"),
         "reject": limit,
         "fixed_length": fixed_length and float(fixed_length),
+        "clean": notes.preprocessing.get("clean", False),
     }
     notes.preprocessing |= {} if picks is None else {"picks": names}
     notes.preprocessing |= {} if plan.blocks is None else {"blocks": list(plan.blocks)}
+    remember(suspects, epochs, notes)
     notes.attach(epochs.info)
     return epochs
 
@@ -165,7 +187,9 @@ def make_epochs(
 def _positions(runs: Runs, montage: Montage) -> np.ndarray:
     """Place the channels, and warn of any that stay unplaced unless the reader has."""
     notes = runs.notes
-    positions = find_positions(mne.pick_info(runs.recordings[0].info, runs.picks[0]), montage)
+    positions = find_positions(
+        mne.pick_info(runs.recordings[0].info, runs.picks[0]), montage, notes
+    )
     message = unplaced_message(runs.names, positions)
     earlier = [text for text in notes.messages if text.startswith("No position")]
     notes.messages = [text for text in notes.messages if text not in earlier]

@@ -10,7 +10,6 @@ _SHORTEST = 0.2  # seconds
 _SHORTEST_CYCLES = 2  # of the low-pass's edge, since slow waves look still for longer
 _GRAZE = 0.02  # seconds of a span that a trial may hold; resampling blurs its edges by so much
 _NEIGHBOURHOOD = 4.0  # seconds
-_CACHE_VALUES = 2**16
 
 
 class Spans(NamedTuple):
@@ -22,12 +21,6 @@ class Spans(NamedTuple):
     lengths: np.ndarray  # as multiples of the shortest that counts
 
 
-def in_cache(signal: np.ndarray) -> list[slice]:
-    """Part the rows into groups that fit the processor's cache, which makes passes quicker."""
-    step = max(1, _CACHE_VALUES // signal.shape[1])
-    return [slice(first, first + step) for first in range(0, len(signal), step)]
-
-
 def constant_spans(signal: np.ndarray, info: mne.Info) -> Spans:
     """Find the constant stretches of `signal`, shape (n_channels, n_times).
 
@@ -36,26 +29,33 @@ def constant_spans(signal: np.ndarray, info: mne.Info) -> Spans:
     """
     seconds = max(_SHORTEST, _SHORTEST_CYCLES / (info["lowpass"] or np.inf))
     shortest = max(8, round(seconds * info["sfreq"]))
-    still = np.zeros((len(signal), max(signal.shape[1] - 2, 1)), bool)  # rows end in a False
-    for rows in in_cache(signal):
-        part = signal[rows]
-        with np.errstate(invalid="ignore"):
-            curvature = np.abs(np.diff(part[:, 2:] - part[:, :-2]))
-        still[rows, :-1] = curvature <= _STILL * _usual(curvature)[:, None]
-    places = np.flatnonzero(still)
-    firsts = places[np.diff(places, prepend=-2) > 1]
-    lengths = places[np.diff(places, append=still.size + 1) > 1] - firsts + 4
-    long = lengths >= shortest
-    channels, starts = np.divmod(firsts[long], still.shape[1])
-    return Spans(channels, starts, starts + lengths[long], lengths[long] / shortest)
+    # Few channels have a span, and every span holds four of these probes in a row.
+    probes = _curvature(signal, (shortest - 3) // 4)
+    limits = _STILL * _upper_quartile(probes)
+    hits = probes <= limits[:, None]
+    rows = np.flatnonzero((hits[:, :-3] & hits[:, 1:-2] & hits[:, 2:-1] & hits[:, 3:]).any(axis=1))
+    found = [np.empty((3, 0), int)]
+    for row in rows:
+        still = _curvature(signal[row], 1) <= limits[row]
+        starts, stops = np.flatnonzero(np.diff(still, prepend=False, append=False)).reshape(-1, 2).T
+        found.append(np.array([np.full_like(starts, row), starts, stops + 3]))
+    channels, starts, stops = np.hstack(found)
+    long = stops - starts >= shortest
+    return Spans(channels[long], starts[long], stops[long], (stops - starts)[long] / shortest)
 
 
-def _usual(curvature: np.ndarray) -> np.ndarray:
-    """Give the upper quartile of each row's finite values, from a sample of them."""
-    sample = curvature[:, :: 1 + curvature.shape[1] // 100]
-    if not sample.size:
-        return np.zeros(len(sample))
-    return np.sort(np.where(np.isfinite(sample), sample, 0))[:, 3 * sample.shape[1] // 4]
+def _curvature(signal: np.ndarray, step: int) -> np.ndarray:
+    """Give |x0 - x1 - x2 + x3| of four samples in a row, from every `step`th sample on."""
+    count = max(signal.shape[-1] - 3, 0)
+    x0, x1, x2, x3 = (signal[..., first : first + count : step] for first in range(4))
+    with np.errstate(invalid="ignore"):
+        return np.abs((x0 - x2) - (x1 - x3))
+
+
+def _upper_quartile(values: np.ndarray) -> np.ndarray:
+    """Estimate it for each row from a sample, in which what is not finite counts as zero."""
+    sample = np.nan_to_num(values[:, :: 1 + values.shape[1] // 200], posinf=0)
+    return np.sort(sample)[:, 3 * sample.shape[1] // 4] if sample.size else np.zeros(len(sample))
 
 
 def longest_held(spans: Spans, start: int, stop: int, n_channels: int, sfreq: float) -> np.ndarray:

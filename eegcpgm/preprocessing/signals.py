@@ -1,7 +1,7 @@
 """The trials and channels of any Epochs that can be analysed."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import mne
@@ -17,12 +17,21 @@ from eegcpgm.preprocessing.faults import (
     Vitals,
     epoch_vitals,
     present_or_warn,
+    ranges,
     require_trials,
     screen,
     warn_of_dropped,
 )
 from eegcpgm.preprocessing.origins import epoch_origins
 from eegcpgm.preprocessing.runs import Runs
+from eegcpgm.preprocessing.suspects import (
+    Suspects,
+    drop_suspects,
+    find_suspects,
+    name_suspects,
+    recall,
+    was_examined,
+)
 
 
 @dataclass(frozen=True)
@@ -63,17 +72,20 @@ def usable_signals(
     montage: Montage,
     bands: Sequence[tuple[float, float]],
     check: Callable[[tuple[int, int, int], float], None],
+    *,
+    clean: bool = False,
 ) -> Signals:
-    """Screen aligned Epochs for the trials and channels that hold a signal.
+    """Screen aligned Epochs for the trials and channels that hold a signal, and name suspects.
 
     `check` sees each run's (n_trials, n_channels, n_times) and sampling rate before any work.
+    With `clean`, the suspects are left out.
     """
     notes, n_dropped = runs.notes, len(runs.notes.dropped_trials)
     check_limit("trials", n_trials := sum(map(len, runs.recordings)), MAX_TRIALS)
     if not n_trials:
         raise ValueError("The Epochs hold no trial; their drop_log says why.")
     origins: list[Trial] = []
-    views, vitals = [], []
+    views, vitals, examined = [], [], True
     for epochs, picks in zip(runs.recordings, runs.picks, strict=True):
         sfreq = epochs.info["sfreq"]
         check((n_trials, len(picks), len(epochs.times)), sfreq)
@@ -82,24 +94,57 @@ def usable_signals(
             raise ValueError("The Epochs hold complex numbers. Pass the real signal.")
         origins += epoch_origins(epochs, origins, notes)
         views += [(trial, np.array(picks), sfreq) for trial in data]
-        vitals += [epoch_vitals(trial[picks], epochs.info) for trial in data]
+        if notes.examined and was_examined(spread := ranges(data), notes):
+            vitals.append(Vitals(spread[:, picks], np.zeros((len(data), len(picks)))))
+        else:
+            vitals += [epoch_vitals(trial[picks], epochs.info) for trial in data]
+            examined = False
     listed = list(dict.fromkeys(name for epochs in runs.recordings for name in epochs.event_id))
     present = present_or_warn(listed, origins, notes)
+    info = mne.pick_info(runs.recordings[0].info, runs.picks[0])
+    positions = (
+        stored_positions(info, notes) if montage is None else find_positions(info, montage, notes)
+    )
+    signals = Signals(origins, present, runs.names, positions, notes, views)
 
     kept, nodes = screen(Vitals.join(vitals), origins, runs.names, notes)
-    origins, names = [origins[i] for i in kept], [runs.names[i] for i in nodes]
-    require_trials(present, origins, notes)
+    signals = _narrowed(signals, kept, nodes)
     warn_of_dropped(notes, n_dropped)
-    info = mne.pick_info(runs.recordings[0].info, np.array(runs.picks[0])[nodes])
-    positions = stored_positions(info) if montage is None else find_positions(info, montage)
-    views = [(views[i][0], views[i][1][nodes], views[i][2]) for i in kept]
-    signals = Signals(origins, present, names, positions, notes, views)
-    warn_of_bridges(lambda row: signals.samples(row)[0], len(kept), names, notes)
     infos = [epochs.info for epochs in runs.recordings]
     for band in bands:
-        if (
-            warn_if_filtered_out(infos, band, notes, notes.warn)
-            and "band" not in notes.preprocessing
-        ):
-            warn_if_empty(signals.samples, origins, band, notes)
+        if warn_if_filtered_out(infos, band, notes, notes.warn) and not examined:
+            warn_if_empty(signals.samples, signals.origins, band, notes)
+    known = recall(runs.recordings, kept, signals.ch_names, notes)
+    signals = _judged(signals, known, examined, clean)
+    warn_of_bridges(
+        lambda row: signals.samples(row)[0], len(signals.origins), signals.ch_names, notes
+    )
     return signals
+
+
+def _judged(signals: Signals, known: Suspects, examined: bool, clean: bool) -> Signals:
+    """Name the suspects that are not `known` from `make_epochs`, or leave them all out."""
+    trials, names = signals.origins, signals.ch_names
+    found = known if examined else find_suspects(signals.samples, trials, names)
+    if clean:
+        every = Suspects(found.channels | known.channels, found.trials | known.trials)
+        return _narrowed(signals, *drop_suspects(every, trials, names, signals.notes))
+    new = Suspects(
+        {name: why for name, why in found.channels.items() if name not in known.channels},
+        {row: why for row, why in found.trials.items() if row not in known.trials},
+    )
+    name_suspects(new, trials, signals.notes)
+    return signals
+
+
+def _narrowed(signals: Signals, rows: np.ndarray, nodes: np.ndarray) -> Signals:
+    """Keep some trials and channels, and require a trial in each condition."""
+    origins, views = [signals.origins[row] for row in rows], [signals.views[row] for row in rows]
+    require_trials(signals.condition_names, origins, signals.notes)
+    return replace(
+        signals,
+        origins=origins,
+        ch_names=[signals.ch_names[index] for index in nodes],
+        positions=signals.positions[nodes],
+        views=[(data, picks[nodes], sfreq) for data, picks, sfreq in views],
+    )

@@ -43,13 +43,15 @@ def _usable(markers: list[Marker]) -> list[Marker]:
     return [m for m in markers if not (is_bad(m.name) or is_boundary(m.name))]
 
 
-def _run_markers(run: Recording, with_stim: bool) -> list[Marker]:
+def _run_markers(run: Recording, with_stim: bool, notes: Notes | None = None) -> list[Marker]:
     """List a run's markers. In Epochs, a marker's start is the index of its epoch."""
     if isinstance(run, mne.BaseEpochs):
         names = {code: name for name, code in run.event_id.items()}
         return [Marker(index, 0, names[code]) for index, code in enumerate(run.events[:, 2])]
     markers = _usable(annotation_markers(run))
-    return markers + stim_markers(run) if with_stim or not markers else markers
+    if with_stim or not markers:
+        markers += stim_markers(run, notes, buttons=with_stim)
+    return markers
 
 
 def _wanted(conditions: Conditions, found: list[str], notes: Notes) -> dict[str, list[str]]:
@@ -77,7 +79,7 @@ def marked_trials(
     runs: Sequence[Recording], conditions: Conditions, notes: Notes
 ) -> tuple[list[list[Cue]], list[str]]:
     """Give each run's markers, renamed by condition, and the conditions in the user's order."""
-    markers = [_run_markers(run, with_stim=conditions is not None) for run in runs]
+    markers = [_run_markers(run, conditions is not None, notes) for run in runs]
     found = sorted({marker.name for run in markers for marker in run})
     if not found:
         raise ValueError(

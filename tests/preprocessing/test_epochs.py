@@ -203,3 +203,15 @@ def test_too_short_a_recording_is_called_so():
         make_epochs(planted_raw().crop(0, 8.99), BOTH)
     with pytest.raises(ValueError, match=r"too short to analyse: each lasts 0.08 s"):
         make_epochs(bare_epochs(planted_raw().get_data()[None, :, :8], names=NAMES))
+
+
+def test_positions_in_other_axes_are_reported():
+    epochs = make_epochs(planted_raw(), BOTH)
+    places = epochs.get_montage().get_positions()["ch_pos"]
+    turned = {name: [y, -x, z] for name, (x, y, z) in places.items()}
+    montage = mne.channels.make_dig_montage(turned, coord_frame="head")
+    with pytest.warns(DataWarning, match="positions"):
+        again = make_epochs(planted_raw().set_montage(montage), BOTH)
+    assert_allclose(again.get_montage().get_positions()["ch_pos"]["C3"], places["C3"], atol=1e-6)
+    with pytest.warns(DataWarning, match="positions"):
+        planted_analysis(epochs.set_montage(montage))

@@ -113,3 +113,14 @@ def test_a_marker_that_mne_moved_to_the_start_is_dropped():
     early = mne.Annotations(markers.onset - 4, 5, markers.description)
     with pytest.warns(DataWarning, match="cut off by the start of the recording: 1"):
         assert len(make_epochs(raw.set_annotations(early, emit_warning=False))) == 11
+
+
+def test_what_was_cleaned_from_a_trigger_line_is_told():
+    raw = planted_raw().set_annotations(None)
+    codes = np.zeros((1, raw.n_times))
+    for start in range(200, 6000, 500):
+        codes[0, start : start + 20] = [1] + [3] * 19  # the bits do not rise together
+    stim = mne.io.RawArray(codes, mne.create_info(["STI 014"], 100, "stim"), verbose="error")
+    epochs = make_epochs(raw.add_channels([stim]))
+    assert epochs.metadata["condition"].tolist() == ["3"] * 12
+    assert "'STI 014' was cleaned" in notes_of(epochs)["messages"][0]
