@@ -20,6 +20,7 @@ from eegcpgm.preprocessing.channels import Names, warn_of_bridges
 from eegcpgm.preprocessing.faults import (
     Trial,
     Vitals,
+    chosen,
     drop_trial,
     narrowed,
     present_or_warn,
@@ -126,23 +127,14 @@ def make_epochs(
     sfreq = _common_rate(runs)
     check_band(fmin, fmax, sfreq)
     plan = plan_trials(runs, conditions, (tmin, tmax), fixed_length, sfreq, fmax)
-    tmin, tmax, trials, order = plan.tmin, plan.tmax, plan.trials, plan.conditions
-    cut = Cut(fmin, fmax, tmin, round((tmax - tmin) * sfreq), sfreq)
+    cut = Cut(fmin, fmax, plan.tmin, round((plan.tmax - plan.tmin) * sfreq), sfreq)
     data, vitals, unfiltered = cut_runs(runs, plan.places, cut)
 
     origin = flat_reference(vitals, unfiltered, runs.names) if reference else None
-    kept, nodes = _screen_all_but(origin, vitals, trials, runs.names, notes)
-    if limit is not None:
-        too_large = ranges(data)[np.ix_(kept, nodes)].max(axis=1) > limit
-        for index in kept[too_large]:
-            drop_trial(trials[index], f"amplitude above {limit * 1e6:g} µV", notes)
-        kept = kept[~too_large]
-    trials, names = [trials[i] for i in kept], [runs.names[i] for i in nodes]
-    if conditions is None and trials:  # nobody asked for these markers, so some may go empty
-        order = present_or_warn(order, trials, notes)
-    require_trials(order, trials, notes, plan.hint)
-    warn_of_dropped(notes, n_dropped)
-
+    kept, nodes = _screen_all_but(origin, vitals, plan.trials, runs.names, notes)
+    trials, names = chosen(plan.trials, kept), chosen(runs.names, nodes)
+    if not trials:
+        require_trials(plan.conditions, trials, notes, plan.hint)
     unfiltered = narrowed(unfiltered, kept, nodes)
     if warn_if_filtered_out([run.info for run in runs.recordings], (fmin, fmax), notes, notes.tell):
         warn_if_empty(unfiltered, trials, (fmin, fmax), notes)
@@ -150,19 +142,27 @@ def make_epochs(
     if clean:
         rows, columns = drop_suspects(suspects, trials, names, notes)
         kept, nodes, suspects = kept[rows], nodes[columns], Suspects({}, {})
-        trials, names = [trials[i] for i in rows], [names[i] for i in columns]
-        order = present_or_warn(order, trials, notes) if conditions is None else order
-        require_trials(order, trials, notes)
+    if limit is not None:
+        too_large = ranges(data)[np.ix_(kept, nodes)].max(axis=1) > limit
+        for index in kept[too_large]:
+            drop_trial(plan.trials[index], f"amplitude above {limit * 1e6:g} µV", notes)
+        kept = kept[~too_large]
+
+    trials, order = chosen(plan.trials, kept), plan.conditions
+    if conditions is None and trials:  # nobody asked for these markers, so some may go empty
+        order = present_or_warn(order, trials, notes)
+    require_trials(order, trials, notes, plan.hint)
+    warn_of_bridges(lambda row: data[kept[row], nodes], len(kept), chosen(runs.names, nodes), notes)
+    warn_of_dropped(notes, n_dropped)
     name_suspects(suspects, trials, notes)
-    warn_of_bridges(lambda row: data[kept[row], nodes], len(kept), names, notes)
-    if n_short := sum(trial.duration < 0.95 * (tmax - tmin) for trial in trials):
+    if n_short := sum(trial.duration < 0.95 * (plan.tmax - plan.tmin) for trial in trials):
         notes.warn(
             f"{n_short} trials outlast the period that their marker gives, and so take in what "
             "follows it. Consider a smaller --tmax."
         )
 
     nodes = nodes if origin is None else np.union1d(nodes, [origin])
-    names = [runs.names[index] for index in nodes]
+    names = chosen(runs.names, nodes)
     if data.shape[:2] != (len(kept), len(nodes)):
         data = data[np.ix_(kept, nodes)]
     epochs = _assemble(data, trials, order, names, cut)
@@ -170,8 +170,8 @@ def make_epochs(
     set_reference(epochs, reference, positions[nodes])
     notes.preprocessing |= {
         "band": [float(fmin), float(fmax)],
-        "tmin": tmin,
-        "tmax": tmax,
+        "tmin": plan.tmin,
+        "tmax": plan.tmax,
         "reference": reference or notes.preprocessing.get("reference"),
         "reject": limit,
         "fixed_length": fixed_length and float(fixed_length),
@@ -179,7 +179,7 @@ def make_epochs(
     }
     notes.preprocessing |= {} if picks is None else {"picks": names}
     notes.preprocessing |= {} if plan.blocks is None else {"blocks": list(plan.blocks)}
-    remember(suspects, epochs, notes)
+    remember(suspects, trials, epochs, notes)
     notes.attach(epochs.info)
     return epochs
 
@@ -219,7 +219,7 @@ def _screen_all_but(
             "and re-referencing makes it a node. If it is a dead electrode, use --exclude."
         )
     vitals = Vitals(*(values[:, others] for values in vitals))
-    kept, nodes = screen(vitals, trials, [names[index] for index in others], notes)
+    kept, nodes = screen(vitals, trials, chosen(names, others), notes)
     return kept, others[nodes]
 
 

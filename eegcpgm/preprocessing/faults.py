@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import mne
 import numpy as np
@@ -15,6 +15,9 @@ from eegcpgm.preprocessing.padding import constant_spans, longest_held
 #: Gives a trial by its row, as (n_channels, n_times), and its sampling rate.
 Reader: TypeAlias = Callable[[int], tuple[np.ndarray, float]]
 
+_Item = TypeVar("_Item")
+
+CLEANED = "artefact: "  # starts the reason of a trial that the user asked to have left out
 _FLAT = 1e-9  # of the typical range: what rounding leaves of a filtered constant
 _STUCK = 2.5  # one channel must be constant so many times longer than most must be together
 
@@ -57,6 +60,11 @@ def ranges(data: np.ndarray) -> np.ndarray:
 def some(count: int, most: int) -> list[int]:
     """Choose up to `most` of `count` indices, evenly spread."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
+
+
+def chosen(items: Sequence[_Item], indices: np.ndarray) -> list[_Item]:
+    """Index a list with an array."""
+    return [items[index] for index in indices]
 
 
 def narrowed(read: Reader, rows: np.ndarray, channels: np.ndarray) -> Reader:
@@ -137,8 +145,10 @@ def _count_dropped(records: Sequence[dict]) -> str:
 
 
 def warn_of_dropped(notes: Notes, n_known: int) -> None:
-    """Count the trials that were dropped after the first `n_known`."""
-    if dropped := notes.dropped_trials[n_known:]:
+    """Count the trials that were dropped after the first `n_known`, other than by cleaning."""
+    if dropped := [
+        r for r in notes.dropped_trials[n_known:] if not r["reason"].startswith(CLEANED)
+    ]:
         notes.warn(f"Dropped {len(dropped)} of the trials ({_count_dropped(dropped)}).")
 
 

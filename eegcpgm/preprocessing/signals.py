@@ -15,6 +15,7 @@ from eegcpgm.preprocessing.channels import warn_of_bridges
 from eegcpgm.preprocessing.faults import (
     Trial,
     Vitals,
+    chosen,
     epoch_vitals,
     present_or_warn,
     ranges,
@@ -85,6 +86,7 @@ def usable_signals(
     if not n_trials:
         raise ValueError("The Epochs hold no trial; their drop_log says why.")
     origins: list[Trial] = []
+    known: dict[Trial, str] = {}
     views, vitals, examined = [], [], True
     for epochs, picks in zip(runs.recordings, runs.picks, strict=True):
         sfreq = epochs.info["sfreq"]
@@ -92,7 +94,8 @@ def usable_signals(
         data = epochs.get_data(copy=False, verbose="error")
         if data.dtype.kind == "c":
             raise ValueError("The Epochs hold complex numbers. Pass the real signal.")
-        origins += epoch_origins(epochs, origins, notes)
+        origins += (added := epoch_origins(epochs, origins, notes))
+        known |= recall(epochs, added)
         views += [(trial, np.array(picks), sfreq) for trial in data]
         if notes.examined and was_examined(spread := ranges(data), notes):
             vitals.append(Vitals(spread[:, picks], np.zeros((len(data), len(picks)))))
@@ -107,14 +110,12 @@ def usable_signals(
     )
     signals = Signals(origins, present, runs.names, positions, notes, views)
 
-    kept, nodes = screen(Vitals.join(vitals), origins, runs.names, notes)
-    signals = _narrowed(signals, kept, nodes)
+    signals = _narrowed(signals, *screen(Vitals.join(vitals), origins, runs.names, notes))
     warn_of_dropped(notes, n_dropped)
     infos = [epochs.info for epochs in runs.recordings]
     for band in bands:
         if warn_if_filtered_out(infos, band, notes, notes.warn) and not examined:
             warn_if_empty(signals.samples, signals.origins, band, notes)
-    known = recall(runs.recordings, kept, signals.ch_names, notes)
     signals = _judged(signals, known, examined, clean)
     warn_of_bridges(
         lambda row: signals.samples(row)[0], len(signals.origins), signals.ch_names, notes
@@ -122,29 +123,30 @@ def usable_signals(
     return signals
 
 
-def _judged(signals: Signals, known: Suspects, examined: bool, clean: bool) -> Signals:
-    """Name the suspects that are not `known` from `make_epochs`, or leave them all out."""
-    trials, names = signals.origins, signals.ch_names
-    found = known if examined else find_suspects(signals.samples, trials, names)
+def _judged(signals: Signals, known: dict[Trial, str], examined: bool, clean: bool) -> Signals:
+    """Name the suspects that `make_epochs` has not, or leave out those of both."""
+    trials, names, notes = signals.origins, signals.ch_names, signals.notes
+    channels = {name: why for name, why in notes.suspect_channels.items() if name in names}
+    found = Suspects({}, {}) if examined else find_suspects(signals.samples, trials, names)
     if clean:
-        every = Suspects(found.channels | known.channels, found.trials | known.trials)
-        return _narrowed(signals, *drop_suspects(every, trials, names, signals.notes))
+        every = Suspects(found.channels | channels, found.trials | known)
+        return _narrowed(signals, *drop_suspects(every, trials, names, notes))
     new = Suspects(
-        {name: why for name, why in found.channels.items() if name not in known.channels},
-        {row: why for row, why in found.trials.items() if row not in known.trials},
+        {name: why for name, why in found.channels.items() if name not in channels},
+        {trial: why for trial, why in found.trials.items() if trial not in known},
     )
-    name_suspects(new, trials, signals.notes)
+    name_suspects(new, trials, notes)
     return signals
 
 
 def _narrowed(signals: Signals, rows: np.ndarray, nodes: np.ndarray) -> Signals:
     """Keep some trials and channels, and require a trial in each condition."""
-    origins, views = [signals.origins[row] for row in rows], [signals.views[row] for row in rows]
+    origins, views = chosen(signals.origins, rows), chosen(signals.views, rows)
     require_trials(signals.condition_names, origins, signals.notes)
     return replace(
         signals,
         origins=origins,
-        ch_names=[signals.ch_names[index] for index in nodes],
+        ch_names=chosen(signals.ch_names, nodes),
         positions=signals.positions[nodes],
         views=[(data, picks[nodes], sfreq) for data, picks, sfreq in views],
     )

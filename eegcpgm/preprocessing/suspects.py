@@ -10,37 +10,44 @@ import numpy as np
 
 from eegcpgm._notes import Notes
 from eegcpgm.preprocessing.channels import require_channels
-from eegcpgm.preprocessing.faults import Reader, Trial, drop_trial, ranges
+from eegcpgm.preprocessing.faults import CLEANED, Reader, Trial, drop_trial, ranges
 from eegcpgm.preprocessing.noise import find_noise
 
 _REMEDY = "They are kept; --clean (clean=True in Python) leaves them out."
 
 
 class Suspects(NamedTuple):
-    """What is seen in channels, by name, and in trials, by row."""
+    """What is seen in channels, by name, and in trials."""
 
     channels: dict[str, str]
-    trials: dict[int, str]
+    trials: dict[Trial, str]
+
+    def rows(self, trials: Sequence[Trial]) -> dict[int, str]:
+        """Give what is seen in `trials`, by their index."""
+        return {row: self.trials[trial] for row, trial in enumerate(trials) if trial in self.trials}
 
 
 def find_suspects(read: Reader, trials: Sequence[Trial], names: Sequence[str]) -> Suspects:
     """Examine the trials that `read` gives."""
     runs, onsets = np.array([(trial.run, trial.onset) for trial in trials]).T
     channels, rows = find_noise(read, runs, onsets)
-    return Suspects({names[index]: why for index, why in channels.items()}, rows)
+    return Suspects(
+        {names[index]: why for index, why in channels.items()},
+        {trials[row]: why for row, why in rows.items()},
+    )
 
 
 def name_suspects(suspects: Suspects, trials: Sequence[Trial], notes: Notes) -> None:
     """Tell of the suspects. A suspicion is no fault, so it raises no warning."""
     if suspects.channels:
         notes.tell(f"Suspect electrodes: {_channels_in_words(suspects)}. {_REMEDY}")
-    by_reason = defaultdict(list)
-    for row, why in suspects.trials.items():
+    rows, by_reason = suspects.rows(trials), defaultdict(list)
+    for row, why in rows.items():
         by_reason[why].append(f"{row} (run {trials[row].run}, {trials[row].onset:.1f} s)")
     if by_reason:
         listed = " ".join(f"With {why}: {', '.join(found)}." for why, found in by_reason.items())
         notes.tell(
-            f"Suspect trials, counted from 0: {len(suspects.trials)} of {len(trials)} seem to hold "
+            f"Suspect trials, counted from 0: {len(rows)} of {len(trials)} seem to hold "
             f"an artefact. {listed} {_REMEDY}"
         )
 
@@ -52,28 +59,33 @@ def drop_suspects(
     notes.preprocessing["clean"] = True
     notes.messages = [text for text in notes.messages if not text.endswith(_REMEDY)]
     notes.dropped_channels |= {name: f"noisy: {why}" for name, why in suspects.channels.items()}
-    for row, why in suspects.trials.items():
-        drop_trial(trials[row], f"artefact: {why}", notes)
+    rows = suspects.rows(trials)
+    for row, why in rows.items():
+        drop_trial(trials[row], CLEANED + why, notes)
     if suspects.channels:
         notes.tell(f"Cleaning left out noisy electrodes: {_channels_in_words(suspects)}.")
-    if suspects.trials:
-        counts = Counter(trials[row].condition for row in suspects.trials)
+    if rows:
+        counts = Counter(trials[row].condition for row in rows)
         totals = Counter(trial.condition for trial in trials)
         shares = ", ".join(f"{counts[name]} of {n} in {name!r}" for name, n in totals.items())
         notes.tell(f"Cleaning left out trials with artefacts: {shares}.")
     nodes = np.flatnonzero([name not in suspects.channels for name in names])
     require_channels(len(nodes), notes)
-    return np.delete(np.arange(len(trials)), list(suspects.trials)), nodes
+    return np.delete(np.arange(len(trials)), list(rows)), nodes
 
 
 def _channels_in_words(suspects: Suspects) -> str:
     return ", ".join(f"{name!r} ({why})" for name, why in suspects.channels.items())
 
 
-def remember(suspects: Suspects, epochs: mne.BaseEpochs, notes: Notes) -> None:
+def remember(
+    suspects: Suspects, trials: Sequence[Trial], epochs: mne.BaseEpochs, notes: Notes
+) -> None:
     """Note the suspects of Epochs that we made, which have lost the bands that show them."""
     notes.suspect_channels |= suspects.channels
-    notes.suspect_events = {int(epochs.events[row, 0]): why for row, why in suspects.trials.items()}
+    notes.suspect_events = {
+        int(epochs.events[row, 0]): why for row, why in suspects.rows(trials).items()
+    }
     notes.examined = _fingerprints(ranges(epochs.get_data(copy=False, verbose="error")))
 
 
@@ -82,20 +94,10 @@ def was_examined(spread: np.ndarray, notes: Notes) -> bool:
     return bool(notes.examined) and set(_fingerprints(spread)) <= set(notes.examined)
 
 
-def recall(
-    recordings: Sequence[mne.BaseEpochs], rows: np.ndarray, names: Sequence[str], notes: Notes
-) -> Suspects:
-    """Give what `remember` noted of the named channels, and of some `rows` of the recordings."""
-    reasons = [
-        found.get(sample)
-        for epochs in recordings
-        for found in [Notes.of(epochs.info).suspect_events]
-        for sample in epochs.events[:, 0].tolist()
-    ]
-    return Suspects(
-        {name: why for name, why in notes.suspect_channels.items() if name in names},
-        {index: why for index, row in enumerate(rows) if (why := reasons[row])},
-    )
+def recall(epochs: mne.BaseEpochs, trials: Sequence[Trial]) -> dict[Trial, str]:
+    """Give what `remember` noted of the trials of some Epochs."""
+    found, samples = Notes.of(epochs.info).suspect_events, epochs.events[:, 0].tolist()
+    return {t: found[sample] for t, sample in zip(trials, samples, strict=True) if sample in found}
 
 
 def _fingerprints(spread: np.ndarray) -> list[int]:

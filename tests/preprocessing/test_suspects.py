@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from eegcpgm import make_epochs, read_recording
+from eegcpgm import DataWarning, make_epochs, read_recording
 from eegcpgm.preprocessing import suspects
 from eegcpgm.preprocessing.noise import find_noise
 from eegcpgm.preprocessing.runs import align_runs
@@ -162,3 +162,17 @@ def test_closed_eyes_are_not_cleaned_away(shared, subject):
         [opened, closed.crop(0, 16)], ["open", "closed"], fixed_length=4, clean=True
     )
     assert len(epochs["closed"]) == 4 and {"O1", "Oz", "O2"} <= set(epochs.ch_names)
+
+
+def test_a_noisy_electrode_that_is_cleaned_away_rejects_no_trial():
+    raw = dirty_raw()
+    raw["Pz", :] = 1e-3 * np.random.default_rng(1).standard_normal(raw.n_times)
+    assert make_epochs(raw, BOTH, reject=200e-6, clean=True).get_data().shape == (11, 16, 400)
+
+
+def test_suspects_are_numbered_as_the_trials_that_are_left():
+    raw = dirty_raw()
+    raw["Pz", 390:410] = 1e-3 * np.sin(0.6 * np.arange(20))
+    with pytest.warns(DataWarning, match="amplitude above 200 µV: 1"):
+        epochs = make_epochs(raw, BOTH, reject=200e-6)
+    assert named(notes_of(epochs)["messages"])[1] == [2] and epochs.metadata["onset"][2] == 17
