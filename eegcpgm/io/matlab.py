@@ -15,24 +15,24 @@ def read_mat(path: Path) -> dict[str, Any]:
     """Read every variable, once the sizes that the file declares are known to be sane."""
     import pymatreader
 
-    check_file(path)
-    with reading(path):
-        n_values = _declared_values(path)
-    check_memory(str(path), n_values)
+    check_memory(str(path), sum(variable_sizes(path).values()))
     with reading(path), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about MATLAB classes, which no caller uses
         content = pymatreader.read_mat(path)
     return {name: value for name, value in content.items() if not name.startswith("__")}
 
 
-def _declared_values(path: Path) -> int:
+def variable_sizes(path: Path) -> dict[str, int]:
+    """Give the number of values that each variable declares, without reading them."""
     import h5py
     from scipy.io import whosmat
 
-    if h5py.is_hdf5(path):
-        with h5py.File(path) as file:
-            return sum(item.size for item in file.values() if isinstance(item, h5py.Dataset))
-    return sum(math.prod(shape) for _, shape, kind in whosmat(path) if kind != "sparse")
+    check_file(path)
+    with reading(path):
+        if h5py.is_hdf5(path):
+            with h5py.File(path) as file:
+                return {name: getattr(item, "size", 0) for name, item in file.items()}
+        return {name: math.prod(shape) * (kind != "sparse") for name, shape, kind in whosmat(path)}
 
 
 def strings(value: object) -> list[str]:

@@ -68,8 +68,11 @@ def reading(path: Path) -> Iterator[None]:
     """Turn whatever a library raises on a damaged file into an error that names the file."""
     try:
         yield
-    except MemoryError:
-        raise
+    except MemoryError as error:
+        raise ValueError(
+            f"{path} asks for more memory than there is. If it is not that large, it is damaged; "
+            "copy or export it again."
+        ) from error
     except FileNotFoundError as error:
         raise FileNotFoundError(
             f"{path} needs a companion file that is missing; keep them together. {error}"

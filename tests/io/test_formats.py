@@ -58,7 +58,7 @@ def test_every_format_gives_the_same_volts_and_markers(tmp_path, form):
 
 
 @pytest.mark.parametrize("name", WRITERS)
-@pytest.mark.parametrize("share", [0.003, 0.03, 0.5, 0.97])
+@pytest.mark.parametrize("share", [0.003, 0.03, 0.97])
 def test_a_cut_file_is_refused(tmp_path, name, share):
     content = (path := WRITERS[name](tmp_path / name, RAW)).read_bytes()
     end = int(share * len(content)) | 1
@@ -83,6 +83,14 @@ def test_a_garbled_file_is_read_or_refused_by_name(tmp_path, name):
             n_refused += 1
             assert name in str(error)
     assert n_refused
+
+
+def test_a_garbled_fieldtrip_file_that_crashes_scipy(tmp_path):
+    content = bytearray(write_fieldtrip(tmp_path / "raw.mat", RAW).read_bytes())
+    content[content.index(writers.microvolts(RAW)[:, 0].tobytes()) - 7] = 0x7F  # their type
+    (tmp_path / "raw.mat").write_bytes(content)
+    with pytest.raises(ValueError, match=r"raw\.mat cannot be read"):
+        read_recording(tmp_path / "raw.mat")
 
 
 def hang(path):

@@ -95,6 +95,9 @@ LAYOUTS = {
     ),
     "a commented header": "# fs = 256\n# " + text_of(EEG | {"stim": CODES}),
     "past midnight": text_of({"Clock": dates(TIMES, "%H:%M:%S.%f")} | EEG | {"Marker": CODES}),
+    "a local date": text_of(
+        {"Time": dates(TIMES, "%d/%m/%Y %I:%M:%S.%f")} | EEG | {"Marker": CODES}
+    ),
     "whole seconds": text_of(
         {"timestamp": 1_700_000_000 + COUNT // RATE} | EEG | {"Marker": CODES}, "Sample rate,256\n"
     ),
@@ -206,6 +209,7 @@ def with_line(number, line):
         (text_of({"time": TIMES} | named("Alpha_{}")), "under two columns of EEG"),
         (with_line(900, "3.5,1,2,oops,4"), "line 900, column 4: .*'oops'"),
         (with_line(2, "0,1,2,oops,4"), "line 2, column 4: .*'oops'"),
+        (with_line(900, ",1,2,3,4"), "'time' holds no number or time of day for sample 899"),
         (with_line(900, "3.5,1,2,3"), "line 900: expected 5 cells, found 4"),
         (with_line(2, "0,1"), "line 2: expected 5 cells, found 2"),
         (with_line(900, '3.5,1,2,"1,200",4'), "may mark decimals or thousands"),

@@ -84,10 +84,11 @@ def _place(
     raw: mne.io.BaseRaw, starts: np.ndarray, markers: mne.Annotations, path: Path, notes: Notes
 ) -> None:
     if np.isnan(starts).any():
-        raise ValueError(
-            f"{path} says that it has pauses (EDF+D), but data record "
-            f"{np.isnan(starts).argmax() + 1} does not say when it starts. Export it again."
+        notes.warn(
+            f"{path.name} may have pauses (EDF+D), but data record {np.isnan(starts).argmax() + 1} "
+            "does not say when it starts. It is read as continuous; check the markers' times."
         )
+        starts = np.zeros(1)
     per_record, sfreq = raw.n_times // len(starts), raw.info["sfreq"]
     clock = (starts[:, None] + np.arange(per_record) / sfreq).ravel()
     jumps = np.abs(np.diff(starts) * sfreq - per_record) >= 1 - 1e-3

@@ -7,7 +7,8 @@ from pathlib import Path
 import mne
 
 from eegcpgm._notes import Notes
-from eegcpgm.io.matlab import read_mat
+from eegcpgm.io.isolation import isolated
+from eegcpgm.io.matlab import read_mat, variable_sizes
 from eegcpgm.io.recordings import unread
 from eegcpgm.io.recordings.ant import read_ant
 from eegcpgm.io.recordings.bci2000 import read_bci2000
@@ -43,7 +44,8 @@ def read_any(
     if files := text_files(path):
         return read_bciciv1(path, read_text_form(files), rest, true_labels, notes)
     if suffix == ".mat":
-        content = read_mat(path)
+        # SciPy can crash on a garbled structure. Dataset 1's files are nearly all plain samples.
+        content = read_mat(path) if "cnt" in variable_sizes(path) else isolated(read_mat, path)
         if fieldtrip_variables(content):
             return read_fieldtrip(path, content, notes)
         return read_bciciv1(path, content, rest, true_labels, notes)

@@ -85,7 +85,9 @@ def read_recording(
     if table := (Path(events).expanduser() if events else beside):
         _replace_markers(recording, table, notes)
     if montage is None and (table := sidecars.electrodes):
-        montage = read_electrodes(table, sidecars.coordsystem, recording.ch_names, notes)
+        channels = zip(recording.ch_names, named_kinds(recording.info), strict=True)
+        eeg = [name for name, kind in channels if kind == "eeg"]
+        montage = read_electrodes(table, sidecars.coordsystem, eeg, notes)
         notes.add_inputs(filter(None, (table, sidecars.coordsystem)))
     return _standardize(recording, notes, montage)
 

@@ -115,7 +115,7 @@ def _header(
         cells = split_cells(line.lstrip("#%/ ") if remark else line, delimiter)
         if labels := _LABELS.search(line):
             return number, labels[1].strip('" ').split(), []
-        words = sum(map(_is_text, cells))
+        words = sum(_is_text(cell) and any(map(str.isalpha, cell)) for cell in cells)
         if remark and (len(cells) < fewest or "=" in line or ": " in line):
             continue
         if 2 * sum(bool(volts_in(cell.strip("()[]"))) for cell in cells) >= fewest:

@@ -24,7 +24,8 @@ _RATE = re.compile(
     re.I,
 )
 _SLOWEST, _FASTEST = 25, 20_000  # Hz; under 1000 apart, so that one unit of time fits at most
-_DAY = 86_400
+_TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)")
+_HALF_A_DAY = 43_200
 _REMEDY = "Give the rate with --sfreq (sfreq= in Python)."
 
 
@@ -37,15 +38,16 @@ def stated_rate(preamble: str) -> float | None:
 
 
 def read_times(cells: np.ndarray) -> np.ndarray:
-    """Read ISO dates or times of day as seconds; NaN where a cell is neither."""
-    import pandas as pd
-
-    text = pd.Series(cells).str.replace(",", ".")
-    if re.fullmatch(r"\d\d?:\d\d:[\d.]+", text[0]):
-        seconds = pd.to_timedelta(text, errors="coerce").dt.total_seconds().to_numpy()
-        return np.unwrap(seconds, period=_DAY)
-    dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
-    return (dates - dates[0]).dt.total_seconds().to_numpy()
+    """Read the time of day in each cell as seconds, or NaN; so the date's form does not matter."""
+    seconds = np.full(len(cells), np.nan)
+    for index, match in enumerate(map(_TIME_OF_DAY.search, cells)):
+        if match:
+            seconds[index] = (
+                3600 * int(match[1]) + 60 * int(match[2]) + float(match[3].replace(",", "."))
+            )
+    known = ~np.isnan(seconds)
+    seconds[known] = np.unwrap(seconds[known], period=_HALF_A_DAY)  # at midnight, or at 1 p.m.
+    return seconds
 
 
 def find_timing(
@@ -70,18 +72,21 @@ def find_timing(
             lost = lost_by_clock(stamps, step)
             measured = measured_rate(stamps, np.union1d(breaks, np.flatnonzero(lost) + 1))
             rate = _agreed(given, stated, measured, column, path, notes)
+        fault = f"the unit of its column {column.name!r} is unclear"
     elif clocks:
-        notes.warn(
-            f"{path.name}: the column {clocks[0][0].name!r} is not a rising number, ISO date or "
-            "time of day in every row, so pauses cannot be found by it."
+        column, values = clocks[0]
+        rows = np.flatnonzero(~np.isfinite(values)) + 1
+        fault = f"its column {column.name!r} " + (
+            f"holds no number or time of day for sample {rows[0]:,}"
+            if len(rows)
+            else "does not rise"
         )
+        if rate:
+            notes.warn(f"{path.name}: {fault}, so it cannot show pauses. Check the table there.")
+    else:
+        fault = "it has no column of times"
     if not rate:
-        cause = (
-            f"the unit of its column {usable[0][0].name!r} is unclear"
-            if usable
-            else "it has no usable column of times"
-        )
-        raise ValueError(f"{path} does not state its sampling rate, and {cause}. {_REMEDY}")
+        raise ValueError(f"{path} does not state its sampling rate, and {fault}. {_REMEDY}")
     lost = next((found for found in map(lost_samples, counters) if found is not None), lost)
     long = lost / rate > shortest_break(1 / rate)
     if joined := lost[~long].sum():

@@ -43,6 +43,8 @@ def read_xdf(path: Path, sfreq: float | None, notes: Notes) -> mne.io.RawArray:
         )
     names, labels, units = _channels(eeg, n_channels)
     kinds = [kind_of_label(label) or "eeg" for label in labels]
+    if "eeg" not in kinds:  # the channels' types are in words of the writer's own
+        kinds = ["eeg" if kind == "misc" else kind for kind in kinds]
     data = np.array(eeg["time_series"].T, float, order="C")
     to_volts(data, units, kinds, path.name, notes)
     raw = mne.io.RawArray(data, mne.create_info(names, rate, kinds), verbose="error")
