@@ -160,6 +160,13 @@ def test_pauses_in_edf_and_bdf(tmp_path, name):
     assert_allclose(raw.get_data(), RAW.get_data(), atol=1e-9)
 
 
+def test_a_record_without_a_time(tmp_path):
+    path = write_edf(tmp_path / "raw.edf", RAW, range(10), [(1, 0, "a")])
+    path.write_bytes(path.read_bytes().replace(b"+4\x14\x14", bytes(4)))
+    with pytest.warns(DataWarning, match="data record 5 does not say when it starts"):
+        assert markers_of(read_recording(path)) == [(1, 0, "a")]
+
+
 def test_markers_in_latin_1(tmp_path):
     path = write_edf(tmp_path / "raw.edf", RAW, range(10), [(1, 0, "répos")], "C", "latin-1")
     assert markers_of(read_recording(path)) == [(1, 0, "répos")]

@@ -7,7 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegcpgm.io.results import check_writable, is_intact, read_summary, result_folder, write_table
+from eegcpgm.io.results import (
+    FORMAT_VERSION,
+    check_writable,
+    is_intact,
+    read_summary,
+    result_folder,
+    write_table,
+)
 
 
 def write_result(out, text, names=("report.html", "figures/map.png")):
@@ -44,7 +51,11 @@ def test_a_new_result_replaces_the_old_and_spares_other_files(out):
     (out / "notes.html").write_text("mine")
     write_result(out, "new", ["report.html"])
     summary = read_summary(out)
-    assert (summary["text"], summary["kind"], summary["format_version"]) == ("new", "test", 1)
+    assert (summary["text"], summary["kind"], summary["format_version"]) == (
+        "new",
+        "test",
+        FORMAT_VERSION,
+    )
     files = {path.name for path in out.rglob("*") if path.is_file()}
     assert files == {"notes.html", "report.html", "summary.json"}
     assert is_intact(out, summary, "report.html")

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import mne
 import numpy as np
@@ -51,6 +51,7 @@ def _standard_names() -> dict[str, str]:
     return {name.lower(): name for name in [*names, *_BERLIN]} | _OLD_TEMPORAL
 
 
+@lru_cache(4096)
 def _bare(name: str) -> str:
     return _PREFIX.sub("", name.strip(" ."))
 
@@ -60,6 +61,7 @@ def _parts(name: str) -> list[str]:
     return [part.strip(" .") for part in re.split(r"\s*[-:_]\s*|\s+", _bare(name), maxsplit=1)]
 
 
+@lru_cache(4096)
 def kind_in_name(name: str) -> str | None:
     """Give the type that a name states, if it says that the channel is not EEG."""
     bare = _bare(name)
@@ -150,6 +152,7 @@ def _rows() -> set[str]:
     return {re.sub(r"(z|\d+h?)$", "", name) for name in _standard_names()} | _FURTHER_ROWS
 
 
+@lru_cache(4096)
 def _is_site(name: str) -> bool:
     """Tell whether a name is built as an electrode's is, as T1, CB2, PO11 and C3' are."""
     match = re.fullmatch(r"([a-z]+?)(z\d?|\d{1,2})[a-z]?\W*", name.lower())

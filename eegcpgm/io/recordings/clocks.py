@@ -7,7 +7,6 @@ pause is a jump that the samples after it do not make up for.
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 _CATCH_UP = 2.0  # seconds in which a late packet's followers are on time again
 _USUAL_RATES = np.array([100, 125, 128, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048])
@@ -71,6 +70,8 @@ def measured_rate(stamps: np.ndarray, breaks: np.ndarray) -> float:
 
 def steadied(stamps: np.ndarray, breaks: np.ndarray, step: float) -> np.ndarray:
     """Average the jitter out of each stretch, but follow a clock that drifts."""
+    from scipy.ndimage import uniform_filter1d
+
     clock = step * np.arange(len(stamps))
     for start, stop in pairwise([0, *breaks, len(stamps)]):
         size = min(stop - start, 1 + int(2 * _CATCH_UP / step))

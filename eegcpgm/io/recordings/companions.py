@@ -7,7 +7,7 @@ from pathlib import Path
 from eegcpgm.io.recordings.bciciv1_text import text_files
 
 _BESIDE = {
-    ".vhdr": (".vmrk", ".eeg"),
+    ".vhdr": (".eeg", ".vmrk"),
     ".set": (".fdt",),
     ".cnt": (".evt",),
     ".data": (".head",),

@@ -14,6 +14,7 @@ from eegcpgm.io.text import reading
 
 # An onset, perhaps a duration, and texts; each text, even an empty one, ends in byte 20.
 _LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
+_NEGATIVE = re.compile(rb"\0-\d")
 _UNENDED = re.compile(rb"(?<=\x14\x14)(?=[+-]\d+\.?\d*[\x14\x15])")  # as Nihon Kohden writes
 
 
@@ -31,9 +32,10 @@ def read_edf(path: Path, notes: Notes) -> Recording:
         if not (paused or cropped):
             return False
         with reading(path):
-            starts, markers = _read_annotations(path, header)
-        if not paused and not (markers.onset < 0).any():
-            return False
+            records = _annotation_bytes(path, header)
+            if not paused and not any(map(_NEGATIVE.search, records)):
+                return False
+            starts, markers = _parse(records)
         _place(raw, starts if paused else np.zeros(1), markers, path, notes)
         return True
 
@@ -50,8 +52,8 @@ def _open(path: Path, notes: Notes) -> mne.io.BaseRaw:
     return mne.io.read_raw(path, encoding="latin1")
 
 
-def _read_annotations(path: Path, header: bytes) -> tuple[np.ndarray, mne.Annotations]:
-    """Give each record's start and the markers, in seconds from the first record's start."""
+def _annotation_bytes(path: Path, header: bytes) -> list[bytes]:
+    """Give what each data record holds in its annotation signals."""
     n_signals = int(header[252:256].strip(b" \0"))
     fields = first_bytes(path, 256 * (n_signals + 1))[256:]
     counts = np.frombuffer(fields, "S8", n_signals, 216 * n_signals).astype(int)
@@ -59,9 +61,15 @@ def _read_annotations(path: Path, header: bytes) -> tuple[np.ndarray, mne.Annota
     labels = np.frombuffer(fields, "S16", n_signals)
     spans = [slice(*edges[i : i + 2]) for i, name in enumerate(labels) if b"DF Annotations" in name]
     body = np.memmap(path, np.uint8, "r", 256 + len(fields))
+    records = np.asarray(body[: len(body) // edges[-1] * edges[-1]]).reshape(-1, edges[-1])
+    return [b"\0".join(record[span].tobytes() for span in spans) for record in records]
+
+
+def _parse(records: list[bytes]) -> tuple[np.ndarray, mne.Annotations]:
+    """Give each record's start and the markers, in seconds from the first record's start."""
     starts, found = [], []
-    for record in np.asarray(body[: len(body) // edges[-1] * edges[-1]]).reshape(-1, edges[-1]):
-        lists = _LIST.findall(_UNENDED.sub(b"\0", b"\0".join(record[s].tobytes() for s in spans)))
+    for record in records:
+        lists = _LIST.findall(_UNENDED.sub(b"\0", record))
         starts.append(float(lists[0][0]) if lists else np.nan)
         for onset, duration, texts in lists:
             names = filter(None, map(_decoded, texts.split(b"\x14")))

@@ -27,8 +27,8 @@ _ROLES = {
     r"|idx|n|unnamed0",
     "marker": r"labels?|class|annotations?|elements|stimul(us|i|ations?)(code)?|condition|cue|tag"
     r"|(event|marker)(name|label|type)",
-    "sensor": r"(notused|other|digital|analog|adc|mot(?!or)|pm|pow|delta|theta|alpha|beta|gamma|headband"
-    r"|valid|optics|comment|epoch|quat|date|rawcq|eegrawcq).*|(a|g|m|mag|orientation)[xyz]|[xyz]",
+    "sensor": r"(notused|other|digital|analog|adc|mot(?!or)|pm|pow|delta|theta|alpha|beta|gamma"
+    r"|headband|valid|optics|comment|epoch|quat|date|rawcq|eegrawcq).*|(a|g|m|mag|orientation)[xyz]|[xyz]",
 }
 
 
