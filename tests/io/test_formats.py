@@ -33,6 +33,12 @@ FORMS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def in_this_process(monkeypatch):
+    """Spare each FieldTrip file the second that a process of its own takes to start."""
+    monkeypatch.setattr("eegcpgm.io.recordings.formats.isolated", lambda read, path: read(path))
+
+
 def cues_of(raw):
     return [marker for marker in markers_of(raw) if not is_boundary(marker[2])]
 
@@ -85,7 +91,8 @@ def test_a_garbled_file_is_read_or_refused_by_name(tmp_path, name):
     assert n_refused
 
 
-def test_a_garbled_fieldtrip_file_that_crashes_scipy(tmp_path):
+def test_a_garbled_fieldtrip_file_that_crashes_scipy(tmp_path, monkeypatch):
+    monkeypatch.undo()
     content = bytearray(write_fieldtrip(tmp_path / "raw.mat", RAW).read_bytes())
     content[content.index(writers.microvolts(RAW)[:, 0].tobytes()) - 7] = 0x7F  # their type
     (tmp_path / "raw.mat").write_bytes(content)
