@@ -12,6 +12,7 @@ import numpy as np
 
 from eegcpgm._checks import quoted
 from eegcpgm._notes import Notes
+from eegcpgm.io.recordings.events import class_markers
 from eegcpgm.io.recordings.markers import (
     Marker,
     annotation_markers,
@@ -43,15 +44,22 @@ def _usable(markers: list[Marker]) -> list[Marker]:
     return [m for m in markers if not (is_bad(m.name) or is_boundary(m.name))]
 
 
-def _run_markers(run: Recording, with_stim: bool, notes: Notes | None = None) -> list[Marker]:
-    """List a run's markers. In Epochs, a marker's start is the index of its epoch."""
-    if isinstance(run, mne.BaseEpochs):
-        names = {code: name for name, code in run.event_id.items()}
-        return [Marker(index, 0, names[code]) for index, code in enumerate(run.events[:, 2])]
-    markers = _usable(annotation_markers(run))
-    if with_stim or not markers:
-        markers += stim_markers(run, notes, buttons=with_stim)
+def _markers(
+    runs: Sequence[Recording], named: bool, notes: Notes | None = None
+) -> list[list[Marker]]:
+    """List each run's markers. In Epochs, a marker's start is the index of its epoch."""
+    if isinstance(runs[0], mne.BaseEpochs):
+        return [_epoch_markers(run) for run in runs]
+    markers = list(map(_usable, class_markers(runs, None if named else _MAX_DEFAULT_CONDITIONS)))
+    for run, found in zip(runs, markers, strict=True):
+        if named or not found:
+            found += stim_markers(run, notes, buttons=named)
     return markers
+
+
+def _epoch_markers(epochs: mne.BaseEpochs) -> list[Marker]:
+    names = {code: name for name, code in epochs.event_id.items()}
+    return [Marker(index, 0, names[code]) for index, code in enumerate(epochs.events[:, 2])]
 
 
 def _wanted(conditions: Conditions, found: list[str], notes: Notes) -> dict[str, list[str]]:
@@ -79,7 +87,7 @@ def marked_trials(
     runs: Sequence[Recording], conditions: Conditions, notes: Notes
 ) -> tuple[list[list[Cue]], list[str]]:
     """Give each run's markers, renamed by condition, and the conditions in the user's order."""
-    markers = [_run_markers(run, conditions is not None, notes) for run in runs]
+    markers = _markers(runs, conditions is not None, notes)
     found = sorted({marker.name for run in markers for marker in run})
     if not found:
         raise ValueError(
@@ -158,7 +166,7 @@ def present_conditions(
     runs: Sequence[Recording], wanted: dict[str, list[str]]
 ) -> dict[str, list[str]]:
     """Narrow {condition: markers} to the markers that the runs have."""
-    found = {marker.name for run in runs for marker in _run_markers(run, with_stim=True)}
+    found = {marker.name for run in _markers(runs, named=True) for marker in run}
     present = {
         c: [m for m in names if match_marker(m, found, False)] for c, names in wanted.items()
     }

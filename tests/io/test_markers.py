@@ -143,3 +143,12 @@ def test_values_that_are_no_classes_stay_merged_on_request(tmp_path):
     raw = with_events(tmp_path, rows + [(i, 0, "word", i % 15) for i in range(30)])
     assert {m.name for m in class_markers([raw], 12)[0]} == {"cue/0", "cue/1", "press", "word"}
     assert len({marker.name for marker in class_markers([raw])[0]}) == 20
+
+
+def test_classes_serve_as_conditions_across_runs_and_by_default(tmp_path):
+    one = with_events(tmp_path, [(1, 0, "cue", 1), (6, 0, "cue", 1)], "a")
+    two = with_events(tmp_path, [(1, 0, "cue", 1), (6, 0, "cue", 2), (11, 0, "cue", 2)], "b")
+    assert [len(make_epochs([one, two], [name])) for name in ("cue", "cue/1")] == [5, 3]
+    assert list(make_epochs([one, two]).event_id) == ["cue/1", "cue/2"]
+    many = with_events(tmp_path, [(n, 0, "word", n % 15) for n in range(30)], "c")
+    assert list(make_epochs(many, tmax=1).event_id) == ["word"]
