@@ -1,5 +1,6 @@
 """Limits, argument checks and the package's warning class."""
 
+import difflib
 import numbers
 import os
 import warnings
@@ -54,6 +55,15 @@ def check_option(name: str, value: object, allowed: Collection[object]) -> None:
     """Require one of the allowed values."""
     if value not in list(allowed):
         raise ValueError(f"{name} must be one of {quoted(allowed, 40)}; got {value!r}.")
+
+
+def check_known(what: str, name: str, known: Collection[str]) -> None:
+    """Require a known name, and suggest the nearest."""
+    if name not in known:
+        nearest = difflib.get_close_matches(name, known, 1, cutoff=0)
+        raise ValueError(
+            f"There is no {what} {name!r}." + f" The nearest is {quoted(nearest)}." * len(nearest)
+        )
 
 
 def check_count(name: str, value: object, minimum: int = 1) -> int:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from eegcpgm._checks import Seed, as_seed, check_count, check_memory
 from eegcpgm._notes import Notes
 from eegcpgm._parallel import single_threaded_blas
-from eegcpgm.analysis.coupling import Untestable, compare_coupling, log_spectra
+from eegcpgm.analysis.coupling import Untestable, compare_coupling, whiten
 from eegcpgm.analysis.design import ALPHA, condition_pairs, permutation_scheme
 from eegcpgm.analysis.plots import scalp_positions
 from eegcpgm.analysis.result import Result
@@ -206,8 +206,8 @@ def compare_conditions(
         return comparison
     try:
         with single_threaded_blas():
-            logs = log_spectra(design.spectra, analysis.options.bands, trials, scheme.second, seed)
-            coupling = compare_coupling(logs, scheme, n_permutations, seed)
+            white = whiten(design.spectra, analysis.options.bands, trials, scheme.second, seed)
+            coupling = compare_coupling(white, scheme, n_permutations, seed)
     except Untestable as reason:
         notes.tell(f"Coupling cannot be compared between {first!r} and {second!r}: {reason}.")
         return comparison

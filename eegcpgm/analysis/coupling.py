@@ -30,11 +30,11 @@ class Untestable(ValueError):
     """The reason why some data allow no test of coupling."""
 
 
-class LogSpectra(NamedTuple):
-    """Trials' cross-spectra, whitened and in logarithms, so that power matters little."""
+class Whitened(NamedTuple):
+    """Trials at the average reference, without evoked responses, as K uncorrelated components."""
 
-    logs: np.ndarray  # (n_trials, n_bands, K, K); zero-lag is the real part, lagged the imaginary
-    loadings: np.ndarray  # (n_bands, n_channels, K), each channel as a unit vector of components
+    bands: list[np.ndarray]  # each (n_trials, K, n_freqs)
+    patterns: np.ndarray  # (n_bands, n_channels, K), what each component gives to the channels
     power: np.ndarray  # (n_trials, n_channels), in dB
     kept: np.ndarray  # (n_trials,), which of the given trials these are
 
@@ -48,61 +48,81 @@ class CouplingTests(NamedTuple):
     power_by_channel: TestResult
 
 
-def log_spectra(
-    spectra: Spectra, bands: Sequence[Band], rows: np.ndarray, groups: np.ndarray, seed: int
-) -> LogSpectra:
+def whiten(
+    spectra: Spectra,
+    bands: Sequence[Band],
+    rows: np.ndarray,
+    groups: np.ndarray,
+    seed: int,
+    most: int = N_COMPONENTS,
+) -> Whitened:
     """Prepare the trials `rows`. Their `groups` are used only to take out evoked responses."""
     parts = [spectra._replace(values=spectra.values[rows]).band(band) for band in bands]
     parts = [part - part.mean(axis=1, keepdims=True) for part in parts]  # the average reference
-    axes = [principal_axes(covariance(part), N_COMPONENTS) for part in parts]
+    axes = [principal_axes(covariance(part), most) for part in parts]
     if (rank := min(len(values) for values, _ in axes)) < 2:
         raise Untestable("at the average reference, the channels hold under two distinct signals")
-    loadings = np.array([vectors[:, :rank] * np.sqrt(values[:rank]) for values, vectors in axes])
-    white = np.concatenate([np.linalg.pinv(a) @ x for a, x in zip(loadings, parts, strict=True)], 2)
+    patterns = np.array([vectors[:, :rank] * np.sqrt(values[:rank]) for values, vectors in axes])
+    white = np.concatenate([np.linalg.pinv(a) @ x for a, x in zip(patterns, parts, strict=True)], 2)
     white, kept = without_evoked(white, groups, np.random.default_rng(seed))
     if min(np.count_nonzero(groups[kept] == group) for group in set(groups)) < 2:
         raise Untestable("each condition needs two trials, and three if it has an evoked response")
 
     edges = np.cumsum([part.shape[2] for part in parts])[:-1]
-    cross = np.stack([cross_spectra(band) for band in np.split(white, edges, axis=2)], axis=1)
-    values, vectors = np.linalg.eigh(cross)
-    values = np.log(np.maximum(values + _RIDGE * values.mean(axis=2, keepdims=True), 1e-300))
     power = sum((np.abs(part[kept]) ** 2).sum(axis=2) for part in parts)
-    return LogSpectra(
-        vectors * values[:, :, None] @ vectors.conj().swapaxes(2, 3),
-        loadings / np.maximum(np.linalg.norm(loadings, axis=2, keepdims=True), 1e-300),
-        10 * np.log10(np.maximum(power, 1e-300)),
-        kept,
+    return Whitened(
+        np.split(white, edges, 2), patterns, 10 * np.log10(np.maximum(power, 1e-300)), kept
     )
+
+
+def matrix_logs(white: Whitened) -> np.ndarray:
+    """Take the logarithm of each trial's cross-spectra, so that power matters little.
+
+    The shape is (n_trials, n_bands, K, K). Zero-lag is the real part, and lagged the imaginary.
+    """
+    values, vectors = np.linalg.eigh(np.stack(list(map(cross_spectra, white.bands)), axis=1))
+    values = np.log(np.maximum(values + _RIDGE * values.mean(axis=2, keepdims=True), 1e-300))
+    return vectors * values[:, :, None] @ vectors.conj().swapaxes(2, 3)
 
 
 def lag_test(spectra: Spectra, rows: np.ndarray, options: Options) -> float:
     """Test whether trials have any lagged coupling, against reversing some of them in time."""
     seed = options.random_state
     with single_threaded_blas():
-        logs = log_spectra(spectra, options.bands, rows, 0 * rows, seed).logs
+        logs = matrix_logs(whiten(spectra, options.bands, rows, 0 * rows, seed))
         return reversal_test(logs.imag.reshape(len(logs), -1), 999, seed)
 
 
 def compare_coupling(
-    found: LogSpectra, scheme: Scheme, n_permutations: int, seed: int
+    white: Whitened, scheme: Scheme, n_permutations: int, seed: int
 ) -> CouplingTests:
     """Test whether the trials of two groups differ, in lagged coupling and in all else."""
-    tests = PermutationTests(scheme.among(found.kept), n_permutations, seed)
-    flat = (found.logs - found.logs.mean(axis=0)).reshape(len(found.logs), -1)
+    tests, logs = (
+        PermutationTests(scheme.among(white.kept), n_permutations, seed),
+        matrix_logs(white),
+    )
+    flat = (logs - logs.mean(axis=0)).reshape(len(logs), -1)
     lagged, zero_lag = flat.imag.copy(), flat.real.copy()
-
-    def by_channel(differences: np.ndarray) -> np.ndarray:
-        """Measure the change in each channel's lagged coupling with all components."""
-        seen = found.loadings @ differences.reshape(-1, *found.logs.shape[1:])
-        return np.sqrt(np.einsum("pbck,pbck->pc", seen, seen))
-
+    sizes = np.maximum(np.linalg.norm(white.patterns, axis=2, keepdims=True), 1e-300)
     return CouplingTests(
         tests.similarity(lagged @ lagged.T),
         tests.similarity(zero_lag @ zero_lag.T),
-        tests.family(lagged, by_channel),
-        tests.family(found.power),
+        lagged_by_place(tests, logs.imag, (white.patterns / sizes)[..., None]),
+        tests.family(white.power),
     )
+
+
+def lagged_by_place(tests: PermutationTests, lagged: np.ndarray, filters: np.ndarray) -> TestResult:
+    """Test each place's lagged coupling with all components; filters (n_bands, n_places, K, d)."""
+    n_bands, n_places, size, _ = filters.shape
+    rows = filters.swapaxes(2, 3).reshape(n_bands, -1, size)
+
+    def sizes(differences: np.ndarray) -> np.ndarray:
+        seen = rows @ differences.reshape(-1, n_bands, size, size)
+        seen = seen.reshape(len(seen), n_bands, n_places, -1)
+        return np.sqrt(np.einsum("pbck,pbck->pc", seen, seen))
+
+    return tests.family(np.ascontiguousarray(lagged).reshape(len(lagged), -1), sizes)
 
 
 def mixing_twin(spectra: Spectra, rows: np.ndarray, count: int, options: Options) -> np.ndarray:

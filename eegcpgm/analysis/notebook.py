@@ -44,13 +44,20 @@ def condition_table(analysis: Result) -> pd.DataFrame:
 def summary_html(self: Result) -> str:
     """Summarise the analysis for Jupyter."""
     bands = ", ".join(f"{low:g}-{high:g} Hz" for low, high in self.parameters["bands"])
-    notices = "".join(f"<li>{escape(message)}</li>" for message in self.messages)
+    title = (
+        f"Analysis of {len(self.ch_names)} channels at {bands}: {self.n_communities} communities "
+        f"by {self.parameters['method']}, at {100 * self.parameters['density']:g}% density"
+    )
+    return jupyter_box(title, condition_table(self).to_html(index=False, border=0), self.messages)
+
+
+def jupyter_box(title: str, table: str, sentences: list[str]) -> str:
+    """Put a title, a table's HTML and a list together."""
+    items = "".join(f"<li>{escape(sentence)}</li>" for sentence in sentences)
     # The class keeps MathJax from reading a name such as $x$ as a formula.
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>Analysis</b> of {len(self.ch_names)} '
-        f"channels at {bands}: {self.n_communities} communities by {self.parameters['method']}, "
-        f"at {100 * self.parameters['density']:g}% density</p>"
-        f"{condition_table(self).to_html(index=False, border=0)}<ul>{notices}</ul></div>"
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>{table}'
+        f"<ul>{items}</ul></div>"
     )
 
 

@@ -16,6 +16,7 @@ from eegcpgm._checks import (
     check_option,
     check_positive,
 )
+from eegcpgm._notes import Notes
 from eegcpgm.connectivity.measures import MEASURES, PAPER_MEASURES, Band
 from eegcpgm.connectivity.spectra import window_samples
 from eegcpgm.detection.communities import check_n_communities
@@ -92,3 +93,12 @@ class Options:
         check_n_communities(self.n_communities, n_channels, "channels")
         if self.n_communities == "auto":
             candidate_counts(n_channels, self.criterion, self.max_communities)
+
+
+def chosen_bands(
+    notes: Notes, fmin: float | None, fmax: float | None, bands: Sequence[Band] | None
+) -> Sequence[Band]:
+    """Give the bands that were asked for; by default that of `make_epochs`, or else 8-13 Hz."""
+    low, high = notes.preprocessing.get("band", (8.0, 13.0))
+    own = [(low if fmin is None else fmin, high if fmax is None else fmax)]
+    return own if bands is None else bands

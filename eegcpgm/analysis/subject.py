@@ -9,7 +9,7 @@ from eegcpgm._checks import Seed, as_seed
 from eegcpgm._parallel import Workers
 from eegcpgm.analysis import notebook, plots, storage
 from eegcpgm.analysis.method import run_method
-from eegcpgm.analysis.options import Options
+from eegcpgm.analysis.options import Options, chosen_bands
 from eegcpgm.analysis.result import Result
 from eegcpgm.analysis.summary import summarize
 from eegcpgm.connectivity.measures import PAPER_MEASURES, Band
@@ -94,6 +94,7 @@ def analyze(
     exclude: Names = None,
     montage: Montage = None,
     progress: bool = False,
+    clean: bool = False,
 ) -> Analysis:
     """Find each trial's communities, and each condition's representative and consensus.
 
@@ -128,6 +129,8 @@ def analyze(
         measures use.
     progress : bool
         Whether to show progress bars.
+    clean : bool
+        Leaves out the noisy electrodes and artefact trials that `messages` would only name.
 
     Returns
     -------
@@ -136,15 +139,12 @@ def analyze(
     runs = align_runs(epochs, picks, exclude, respell=False)
     if not isinstance(runs.recordings[0], mne.BaseEpochs):
         raise TypeError("analyze() takes Epochs. Cut a Raw into trials with make_epochs() first.")
-    if bands is None:
-        low, high = runs.notes.preprocessing.get("band", (8.0, 13.0))
-        bands = [(low if fmin is None else fmin, high if fmax is None else fmax)]
     options = Options(
         method,
         n_communities,
         density,
         measures,
-        bands,
+        chosen_bands(runs.notes, fmin, fmax, bands),
         n_freqs,
         window,
         n_eigenvectors,
@@ -154,7 +154,7 @@ def analyze(
         as_seed(random_state),
     )
     workers = Workers(n_jobs, progress)
-    signals = usable_signals(runs, montage, options.bands, options.check_trials)
+    signals = usable_signals(runs, montage, options.bands, options.check_trials, clean=clean)
     options.check_channels(len(signals.ch_names))
     trials, clustering = run_method(signals, options, workers)
     return Analysis(trials, options, clustering)

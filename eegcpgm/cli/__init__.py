@@ -3,16 +3,36 @@
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from eegcpgm._version import __version__
 from eegcpgm.cli.cohort import cohort
 from eegcpgm.cli.demo import demo
 from eegcpgm.cli.graph import graph
+from eegcpgm.cli.options import DATASETS, RUNNING
 from eegcpgm.cli.reproduce import reproduce
 from eegcpgm.cli.run import run
+
+
+class _Grouped(TyperCommand):
+    """A command whose --help groups its options in plain text, which is quicker than rich's."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for flag in self.get_params(ctx):
+            if record := flag.get_help_record(ctx):
+                usual = f"{flag.param_type_name.title()}s"
+                groups.setdefault(getattr(flag, "rich_help_panel", None) or usual, []).append(
+                    record
+                )
+        for title in sorted(groups, key=lambda title: title in (DATASETS, RUNNING)):
+            if groups[title]:
+                with formatter.section(title):
+                    formatter.write_dl(groups[title])
+
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -22,7 +42,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (demo, run, cohort, graph, reproduce):
-    app.command()(command)
+    app.command(cls=_Grouped)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from eegcpgm.cli.flags import Flags, with_flags
-from eegcpgm.cli.options import DataDir, Jobs, Out, parse_list
+from eegcpgm.cli.options import DATASETS, RUNNING, DataDir, Jobs, Out
 from eegcpgm.cli.printing import conclude, say
 
 
@@ -15,48 +15,67 @@ def cohort(
     *,
     bids_root: Annotated[Path | None, Argument(help="A BIDS folder.")] = None,
     out: Out,
+    task: Annotated[
+        str | None,
+        Option(metavar="A,B", help="The BIDS tasks. With --fixed-length, each is a condition."),
+    ] = None,
+    by: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="Test this column of participants.tsv: groups, or a number."),
+    ] = None,
+    covariates: Annotated[
+        str | None, Option(metavar="A,B", help="Adjust that test for these columns.")
+    ] = None,
+    session: Annotated[
+        str | None,
+        Option(metavar="A,B", help="The BIDS sessions, each a condition. By default, all pooled."),
+    ] = None,
+    subjects: Annotated[str | None, Option(metavar="A,B", help="By default all.")] = None,
     dataset: Annotated[
-        str | None, Option(metavar="NAME", help="bciciv1, physionet or a MOABB dataset's class.")
+        str | None,
+        Option(
+            metavar="NAME", help="bciciv1, physionet or a MOABB class.", rich_help_panel=DATASETS
+        ),
     ] = None,
     data_dir: DataDir = None,
-    subjects: Annotated[str | None, Option(metavar="A,B", help="By default all.")] = None,
-    task: Annotated[str | None, Option(help="The BIDS task, if there are several.")] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Send the subjects to this Dask cluster.")
-    ] = None,
+    accept_terms: Annotated[
+        bool,
+        Option(
+            "--accept-terms", help="Accept a MOABB dataset's licence.", rich_help_panel=DATASETS
+        ),
+    ] = False,
     jobs: Jobs = -1,
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="Use this Dask cluster.", rich_help_panel=RUNNING),
+    ] = None,
     flags: Flags,
 ) -> None:
     """Analyse many subjects, and test the group. Run it again to resume."""
-    if (bids_root is None) == (dataset is None):
-        raise ValueError("Give either a BIDS folder or --dataset.")
-    from dataclasses import replace
+    from eegcpgm.cohort.analyze import analyze_cohort
 
-    from eegcpgm._checks import check_option
-    from eegcpgm.cohort.report import group_findings
-    from eegcpgm.cohort.run import run_group, run_subjects
-    from eegcpgm.cohort.sources import bids_subjects, dataset_subjects
-    from eegcpgm.io.results import check_writable
-
-    if flags.montage and Path(flags.montage).is_file():  # workers may start elsewhere
-        flags = replace(flags, montage=str(Path(flags.montage).resolve()))
-    asked = flags.for_make_epochs(), flags.for_analyze(), flags.n_permutations
-    check_writable(out)
-    if bids_root:
-        found = bids_subjects(bids_root, task, flags.montage)
-    else:
-        found = dataset_subjects(str(dataset), data_dir)
-    if wanted := [name.removeprefix("sub-") for name in parse_list(subjects) or ()]:
-        for name in wanted:
-            check_option("Each of --subjects", name, [subject.name for subject in found])
-        found = [subject for subject in found if subject.name in wanted]
-
-    statuses = run_subjects(found, *asked, out, jobs, scheduler)
-    for name, state, error in statuses:
-        say(f"Subject {name}: {state}. {error}".strip())
-    conclude(group_findings(run_group(statuses, *asked, out)), out / "report.html")
-    if n_failed := sum(bool(status.error) for status in statuses):
+    result = analyze_cohort(
+        bids_root,
+        out,
+        task=task,
+        session=session,
+        subjects=subjects,
+        by=by,
+        covariates=covariates,
+        dataset=dataset,
+        data_dir=data_dir,
+        accept_terms=accept_terms,
+        n_jobs=jobs,
+        scheduler=scheduler,
+        progress=say,
+        **flags.arguments(),
+    )
+    conclude(result.verdict, out / "report.html")
+    if result.errors:
         raise ValueError(
-            f"{n_failed} of {len(statuses)} subjects failed; the others' results are complete. "
-            "Mend the causes above and run the same command, which redoes only those."
+            f"{len(result.errors)} of {len(result.summary['subjects'])} subjects failed; the "
+            "others' results are complete. Mend the causes above and run the same command, which "
+            "redoes only those."
         )
+    if (flags.cortex or flags.forward) and not result.summary["cortex"]:
+        raise ValueError("--cortex could not be done for the group; the warning above says why.")

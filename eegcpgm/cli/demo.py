@@ -10,23 +10,25 @@ from eegcpgm.cli.printing import conclude, say
 def demo(
     out: Out = Path("out/demo"), method: Method = "cpgm", seed: Seed = 0, jobs: Jobs = 1
 ) -> None:
-    """Analyse a simulated session; needs no data and no network."""
+    """Find planted networks in simulated EEG; needs no data and no network."""
+    from eegcpgm._checks import as_seed
+    from eegcpgm.analysis.networks.find import find_networks
     from eegcpgm.analysis.subject import analyze
     from eegcpgm.analysis.summary import summarize
-    from eegcpgm.datasets.simulated_eeg import simulate_session
+    from eegcpgm.datasets.simulated_networks import simulate_networks
     from eegcpgm.io.results import check_writable
-    from eegcpgm.preprocessing.epochs import make_epochs
     from eegcpgm.report.demo import add_recovery, recovery
-    from eegcpgm.report.findings import findings
-    from eegcpgm.report.subject import write_subject
+    from eegcpgm.report.subject import verdict, write_subject
 
     check_writable(out)
-    say("Simulating a session...")
-    raw, planted = simulate_session(random_state=seed)
-    epochs = make_epochs(raw, ["rest", "right"])
+    say("Simulating networks in the cortex...")
+    epochs, truth = simulate_networks(
+        100, n_patches=4, change="membership", random_state=as_seed(seed)
+    )
     analysis = analyze(epochs, method=method, random_state=seed, n_jobs=jobs, progress=True)
+    networks = find_networks(epochs, random_state=seed)
     say("Testing, and drawing the report...")
-    opening = partial(add_recovery, analysis=analysis, planted=planted)
+    opening = partial(add_recovery, analysis=analysis, networks=networks, truth=truth)
     summary = summarize(analysis)
-    report = write_subject(analysis, summary, out, opening)
-    conclude(findings(summary) + recovery(analysis, planted), report)
+    report = write_subject(analysis, summary, out, networks, opening=opening)
+    conclude(verdict(summary, networks) + recovery(analysis, networks, truth), report)

@@ -5,26 +5,53 @@ from typing import Annotated
 
 from typer import Option
 
+# The groups in --help. Options of no group come first.
+METHOD, DATASETS, RUNNING = "Communities", "Datasets", "Running"
+
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
 DataDir = Annotated[
-    Path | None, Option(metavar="DIR", help="Where the dataset is, or is downloaded to.")
+    Path | None,
+    Option(
+        metavar="DIR", help="Where the dataset is, or is downloaded to.", rich_help_panel=DATASETS
+    ),
 ]
-Seed = Annotated[int, Option(help="The seed of everything random.")]
-Jobs = Annotated[int, Option(help="Parallel workers; -1 uses every core. Changes no result.")]
-NCommunities = Annotated[str, Option(metavar="P|auto", help="The number of communities.")]
-Method = Annotated[str, Option(metavar="cpgm|refined", help="The published method, or ours.")]
-NEigenvectors = Annotated[int | None, Option(help="N_CD, for cpgm; by default a fifth of N.")]
-Coupling = Annotated[float, Option(help="The weight of a node's link to itself across layers.")]
+Seed = Annotated[int, Option(help="The seed of everything random.", rich_help_panel=RUNNING)]
+Jobs = Annotated[
+    int,
+    Option(
+        help="Parallel workers; -1 uses every core. Changes no result.", rich_help_panel=RUNNING
+    ),
+]
+NCommunities = Annotated[
+    str, Option(metavar="P|auto", help="The number of communities.", rich_help_panel=METHOD)
+]
+Method = Annotated[
+    str,
+    Option(metavar="cpgm|refined", help="The published method, or ours.", rich_help_panel=METHOD),
+]
+NEigenvectors = Annotated[
+    int | None, Option(help="N_CD, for cpgm; by default a fifth of N.", rich_help_panel=METHOD)
+]
+Coupling = Annotated[
+    float,
+    Option(help="The weight of a node's link to itself across layers.", rich_help_panel=METHOD),
+]
 Criterion = Annotated[
-    str, Option(help="For auto: evidence, silhouette, calinski_harabasz or consensus.")
+    str,
+    Option(
+        help="For auto: evidence, silhouette, calinski_harabasz or consensus.",
+        rich_help_panel=METHOD,
+    ),
 ]
-MaxCommunities = Annotated[int, Option(help="For auto: the most communities to try.")]
+MaxCommunities = Annotated[
+    int, Option(help="For auto: the most communities to try.", rich_help_panel=METHOD)
+]
 
 
-def parse_count(text: str) -> int | str:
-    """Read --n-communities."""
+def parse_count(text: str, flag: str = "--n-communities") -> int | str:
+    """Read a number of communities."""
     if text != "auto" and not text.isdecimal():
-        raise ValueError(f"--n-communities must be a whole number or 'auto'; got {text!r}.")
+        raise ValueError(f"{flag} must be a whole number or 'auto'; got {text!r}.")
     return text if text == "auto" else int(text)
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from eegcpgm.cli.flags import Flags, with_flags
-from eegcpgm.cli.options import DataDir, Jobs, Out
+from eegcpgm.cli.options import DATASETS, DataDir, Jobs, Out
 from eegcpgm.cli.printing import conclude, say
 
 if TYPE_CHECKING:
@@ -23,19 +23,37 @@ def run(
     ] = None,
     out: Out,
     dataset: Annotated[
-        str | None, Option(metavar="bciciv1|physionet", help="Instead of files.")
+        str | None,
+        Option(metavar="bciciv1|physionet", help="Instead of files.", rich_help_panel=DATASETS),
     ] = None,
-    subject: Annotated[str | None, Option(help="Of the dataset: a to g, or 1 to 109.")] = None,
+    subject: Annotated[
+        str | None, Option(help="Of the dataset: a to g, or 1 to 109.", rich_help_panel=DATASETS)
+    ] = None,
     data_dir: DataDir = None,
-    runs: Annotated[str | None, Option(help="PhysioNet's runs; by default 4,8,12.")] = None,
+    runs: Annotated[
+        str | None, Option(help="PhysioNet's runs; by default 4,8,12.", rich_help_panel=DATASETS)
+    ] = None,
     rest: Annotated[
-        str, Option(metavar="second|all", help="Dataset 1: the cues that rest comes before.")
+        str,
+        Option(
+            metavar="second|all",
+            help="Dataset 1: the cues that rest comes before.",
+            rich_help_panel=DATASETS,
+        ),
     ] = "second",
     true_labels: Annotated[
-        Path | None, Option(metavar="FILE", help="Dataset 1: an evaluation file's labels.")
+        Path | None,
+        Option(
+            metavar="FILE", help="Dataset 1: an evaluation file's labels.", rich_help_panel=DATASETS
+        ),
     ] = None,
     events: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="A BIDS events table; one for each file.")
+        list[Path] | None,
+        Option(
+            metavar="FILE",
+            help="A BIDS events table; one for each file.",
+            rich_help_panel="Trials and channels",
+        ),
     ] = None,
     jobs: Jobs = 1,
     flags: Flags,
@@ -49,33 +67,43 @@ def run(
         raise ValueError("--runs applies to --dataset physionet only.")
     if true_labels and len(files or ()) > 1:
         raise ValueError("--true-labels fits one file. Put each file's labels beside it instead.")
+    from eegcpgm.analysis.config import Config
     from eegcpgm.analysis.subject import analyze
     from eegcpgm.analysis.summary import summarize
     from eegcpgm.io.recordings.reader import read_recording
     from eegcpgm.io.results import check_writable
     from eegcpgm.preprocessing.epochs import make_epochs
-    from eegcpgm.report.findings import findings
-    from eegcpgm.report.subject import write_subject
+    from eegcpgm.report.subject import verdict, write_subject
 
-    cutting, options = flags.for_make_epochs(), flags.for_analyze()
+    config = Config.of(**flags.arguments())
     check_writable(out)
     if files:
-        read = partial(read_recording, montage=flags.montage, rest=rest, true_labels=true_labels)
+        read = partial(
+            read_recording,
+            montage=flags.montage,
+            rest=rest,
+            true_labels=true_labels,
+            sfreq=flags.sfreq,
+        )
         recordings = [read(file, events=table) for file, table in zip_longest(files, events or ())]
         if flags.fixed_length and not flags.conditions:
-            cutting["conditions"] = _distinct_names(files)
+            config.cutting["conditions"] = _distinct_names(files)
     else:
         recordings = _load(str(dataset), str(subject), data_dir, runs, rest, true_labels)
     try:
-        epochs = make_epochs(recordings, **cutting)
+        epochs = make_epochs(recordings, **config.cutting)
         del recordings  # they may be most of the memory
-        analysis = analyze(epochs, n_jobs=jobs, progress=True, **options.parameters)
+        networks = config.find_networks(epochs) if config.cortex else None  # it refuses early
+        analysis = analyze(epochs, n_jobs=jobs, progress=True, **config.options.parameters)
     except (ValueError, TypeError) as error:
         source = ", ".join(file.name for file in files) if files else f"{dataset} {subject}"
         raise ValueError(f"{source}: {error}") from error
     say("Testing, and drawing the report...")
     summary = summarize(analysis, flags.n_permutations)
-    conclude(findings(summary), write_subject(analysis, summary, out))
+    source_flags = {"dataset": dataset, "subject": subject, "data_dir": data_dir, "runs": runs}
+    file_flags = {"files": files or None, "events": events or None, "true_labels": true_labels}
+    repeat = config.toml("run", **file_flags, **source_flags, rest=rest)
+    conclude(verdict(summary, networks), write_subject(analysis, summary, out, networks, repeat))
 
 
 def _distinct_names(files: list[Path]) -> list[str]:

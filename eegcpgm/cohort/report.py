@@ -5,15 +5,24 @@ from pathlib import Path
 
 import numpy as np
 
+from eegcpgm.analysis.config import Config
 from eegcpgm.analysis.design import ALPHA
 from eegcpgm.analysis.plots import can_draw
-from eegcpgm.cohort.group import Group, GroupComparison, GroupMap, Summaries
+from eegcpgm.cohort import plots
+from eegcpgm.cohort.group import Group, GroupComparison, Summaries
+from eegcpgm.cohort.measures import CORTEX, LINKS
+from eegcpgm.cohort.record import Study, title
+from eegcpgm.cohort.study import StudyTest
+from eegcpgm.cohort.verdict import verdict
+from eegcpgm.cohort.worker import subject_folder
 from eegcpgm.io.results import write_table
-from eegcpgm.report.findings import confound, listed, measure_title, p_text
+from eegcpgm.report.findings import listed, measure_title
 from eegcpgm.report.methods import citations, methods
+from eegcpgm.report.networks import CITATIONS, PLACES
 from eegcpgm.report.page import Page
+from eegcpgm.stats.glm import NBS_THRESHOLD
 from eegcpgm.viz.charts import plot_effects
-from eegcpgm.viz.scalp import plot_partitions, plot_shares
+from eegcpgm.viz.scalp import plot_shares
 
 _COLUMNS = [
     "subject",
@@ -23,34 +32,14 @@ _COLUMNS = [
     "split_half_representative",
     "split_half_consensus",
     "distance_r_squared",
+    "mixing_nmi",
+    "lag_p_value",
+]
+_CITATIONS = [
+    "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). NeuroImage 92:381-397.",
+    "Zalesky A, Fornito A, Bullmore ET (2010). NeuroImage 53(4):1197-1207.",
 ]
 _TEST_COLUMNS = ["subject", "first", "second", "measure", "effect", "p_value"]
-
-
-def group_findings(group: Group) -> list[str]:
-    """Say what a cohort's summary supports."""
-    failed, n_done = list(group.errors), len(group.subjects)
-    sentences = [
-        f"{n_done} of {n_done + len(failed)} subjects were "
-        f"analysed; they share {len(group.channels)} electrodes."
-        + f" Failed, and left out: {listed(failed)}."
-        * bool(failed)
-    ]
-    tests = (test for own in group.subjects.values() for test in own.comparisons)
-    sentences += confound([test.conditions for test in tests if test.confounded])
-    for comparison in group.comparisons:
-        test = comparison.nmi
-        pair, n = "“{}” and “{}”".format(*comparison.conditions), test.n_subjects
-        numbers = (
-            f"{n} subject{'s' * (n > 1)}, {'corrected ' * (len(group.comparisons) > 1)}"
-            f"{p_text(test.p_adjusted)}, mean effect {test.mean_effect:.3f} NMI"
-        )
-        if test.p_adjusted < ALPHA:
-            sentences.append(f"Across subjects, the communities differ between {pair} ({numbers}).")
-        else:
-            floor = f" With so few, p cannot fall below {0.5**n:.3g}." * (0.5**n >= ALPHA)
-            sentences.append(f"A group difference between {pair} is not shown ({numbers}).{floor}")
-    return sentences
 
 
 def _condition_rows(subjects: Summaries) -> list[list[object]]:
@@ -66,6 +55,7 @@ def _condition_rows(subjects: Summaries) -> list[list[object]]:
             value(entry.split_half_nmi, "representative"),
             value(entry.split_half_nmi, "consensus"),
             value(entry.distance_explained, "r_squared"),
+            *("n/a" if v is None else round(v, 4) for v in (entry.mixing_nmi, entry.lag_p_value)),
         ]
         for subject, summary in subjects.items()
         for name, entry in summary.conditions.items()
@@ -78,11 +68,15 @@ def _test_rows(subjects: Summaries) -> list[list[object]]:
         for test in summary.comparisons:
             start = [subject, *test.conditions]
             rows.append([*start, "nmi", test.effect_size, test.p_value])
+            coupling = {"lagged": test.lagged_p_value, "zero_lag": test.zero_lag_p_value}
+            rows += [[*start, kind, "n/a", p] for kind, p in coupling.items() if p is not None]
             rows += [[*start, k, m["difference"], m["p_value"]] for k, m in test.measures.items()]
     return rows
 
 
-def write_group(folder: Path, group: Group) -> None:
+def write_group(
+    folder: Path, group: Group, study: Study, config: Config, messages: list[str]
+) -> None:
     """Write the tables, figures and report."""
     subjects = group.subjects
     write_table(folder / "cohort.tsv", _COLUMNS, _condition_rows(subjects))
@@ -97,16 +91,24 @@ def write_group(folder: Path, group: Group) -> None:
             for channel, label in zip(own.channels, entry.consensus.tolist(), strict=True)
         ),
     )
-    page = Page(folder, "EEG communities of a cohort")
-    page.bullets(group_findings(group), "lead")
-    page.bullets(
-        (f"Subject {name} failed: {error}" for name, error in group.errors.items()),
-        "caution",
-    )
-    _maps(page, group.conditions, group.positions)
+    page = Page(folder, "EEG networks of a cohort")
+    page.bullets(verdict(group, study), "lead")
+    page.bullets([*messages, *_left_out(group, study)], "caution")
+    for number, test in enumerate(study.tests, 1):
+        _links(page, study, test, number)
+    if study.cortex and study.cortex.networks:
+        page.heading("The group's networks in the cortex")
+        page.figure(
+            "cortex",
+            partial(plots.plot_networks, study.cortex, None, False),
+            "Networks in the mean of the subjects' lagged links. What any head shows an EEG cap "
+            f"repeats between subjects too, so this map is a description, and no test. {PLACES}",
+        )
+    _maps(page, group)
     _tests(page, group.comparisons)
     page.heading("Subjects")
-    page.paragraph("Each has its own report, in the folder “subjects”.")
+    page.paragraph("Each has its own report:")
+    page.links({s: f"subjects/{subject_folder(folder, s).name}/report.html" for s in subjects})
     page.table(
         [name.replace("_", " ").capitalize() for name in _COLUMNS], _condition_rows(subjects)
     )
@@ -123,26 +125,112 @@ def write_group(folder: Path, group: Group) -> None:
         "co-assignment on their shared electrodes. Group tests flipped the signs of the subjects' "
         "effects: one-sided for the NMI, and two-sided for symmetry and community size."
     )
-    page.bullets(citations(first))
+    page.paragraph(_study_methods(study, config))
+    page.bullets(citations(first) + _CITATIONS * bool(study.tests) + CITATIONS * bool(study.cortex))
     page.write()
 
 
-def _maps(page: Page, conditions: dict[str, GroupMap], positions: np.ndarray) -> None:
-    page.heading("Group consensus")
+def _left_out(group: Group, study: Study) -> list[str]:
+    tests: dict[tuple[str, str], list[str]] = {}
+    for test in study.tests:
+        for subject_and_reason in test.left_out.items():
+            tests.setdefault(subject_and_reason, []).append(f"“{title(test)}”")
+    return [f"Subject {name} failed: {error}" for name, error in group.errors.items()] + [
+        f"Subject {name} is left out of {listed(names)}: {why}."
+        for (name, why), names in tests.items()
+    ]
+
+
+def _links(page: Page, study: Study, test: StudyTest, number: int) -> None:
+    page.heading(title(test))
+    if can_draw(study.positions):
+        page.figure(
+            f"links_{number}",
+            partial(plots.plot_changes, study, test, None, False),
+            "The clearest links and the ringed electrodes that pass the family-wise correction, "
+            "at the average reference. Zero-lag links follow power and mixing too.",
+        )
+    page.figure(
+        f"subjects_{number}",
+        partial(plots.plot_subjects, study, test, None, False),
+        "Each subject, unadjusted, at the clearest place of each kind. Since that place was "
+        "chosen for its effect, the effect looks larger than it is, also where there is none.",
+    )
+    if study.cortex and any(test.measures[CORTEX + k].p_value < ALPHA for k in LINKS):
+        page.figure(
+            f"cortex_links_{number}",
+            partial(plots.plot_cortex_changes, study, study.cortex, test, None, False),
+            f"The clearest links between regions. {PLACES}",
+        )
+    page.table(
+        [
+            "Measure",
+            "p",
+            "NBS p",
+            "Significant",
+            "Clearest",
+            "Effect",
+            "F" if len(test.groups) > 2 else "t",
+        ],
+        (
+            (
+                plots.measure_name(name),
+                f"{found.p_value:.3g}",
+                "" if found.nbs_p_value is None else f"{found.nbs_p_value:.3g}",
+                f"{len(found.significant)} of {len(found.effect)}",
+                study.places.names(name)[found.peak],
+                f"{found.effect[found.peak]:+.3g}",
+                f"{found.statistic[found.peak]:.1f}",
+            )
+            for name, found in test.measures.items()
+        ),
+    )
+    page.paragraph(
+        "Each row is corrected for its own places, and not for the other rows. The verdict rests "
+        "on the two kinds of link; the rest are leads. Node measures describe the scalp's graphs, "
+        "so mixing and power reach them too. tests.tsv has every place."
+    )
+
+
+def _study_methods(study: Study, config: Config) -> str:
+    text = (
+        "Across subjects, each link was the mean over trials of the real (zero-lag) or imaginary "
+        "(lagged) part of coherency, at the average reference and without the response to the "
+        f"cue. Links were tested in a linear model with up to {config.n_permutations} "
+        "rearrangements, corrected by the maximum statistic, by Bonferroni's method for the two "
+        "kinds, and by Holm's for several tests. Changes between conditions were tested by "
+        "flipping signs. The network-based statistic (NBS; Zalesky et al., 2010) summed the "
+        f"excess of connected links with p < {NBS_THRESHOLD}."
+    ) * bool(study.tests)
+    for test in [test for test in study.tests if test.by][:1]:
+        adjusted = f", adjusted for {listed(test.covariates)}," * bool(test.covariates)
+        text += (
+            f" The effect of {test.by}{adjusted} "
+            "was tested by Freedman and Lane's method (Winkler et al., 2014), with permutations "
+            "and with sign flips, of which the larger p-value was taken."
+        )
+    return text + (
+        " Regions' signals came from minimum-norm filters that all subjects shared. The group's "
+        "networks came from spectral clustering of the mean of the subjects' graphs of lagged "
+        "links, which each subject's report describes."
+    ) * bool(study.cortex)
+
+
+def _maps(page: Page, group: Group) -> None:
+    conditions, positions = group.conditions, group.positions
+    page.heading("The group's communities on the scalp")
     if not can_draw(positions) or not all(entry.consensus for entry in conditions.values()):
         page.paragraph("The subjects share too few placed electrodes for a map.")
         return
-    maps, shares = [], []
-    for name, entry in conditions.items():
-        title = f"{name}\n{len(entry.subjects)} subject{'s' * (len(entry.subjects) > 1)}"
-        labels, stable = (np.array(list(by.values())) for by in (entry.consensus, entry.stability))
-        maps.append((title, labels, None))
-        shares.append((title, stable, labels, None))
     page.figure(
         "consensus",
-        partial(plot_partitions, positions, maps, None, None, False),
-        "The consensus of the subjects' own, on the electrodes that they share.",
+        partial(plots.plot_consensus, conditions, group.channels, positions, None, False),
+        "The consensus of the subjects' own. Such patches are mostly volume conduction.",
     )
+    shares = [
+        (name, np.array([*entry.stability.values()]), np.array([*entry.consensus.values()]), None)
+        for name, entry in conditions.items()
+    ]
     page.figure(
         "stability",
         partial(plot_shares, positions, shares, "Share of subjects that agree", None, False),
@@ -152,8 +240,8 @@ def _maps(page: Page, conditions: dict[str, GroupMap], positions: np.ndarray) ->
 
 def _tests(page: Page, tests: list[GroupComparison]) -> None:
     for number, test in enumerate(tests, 1):
-        title = "“{}” against “{}”".format(*test.conditions)
-        page.heading(title)
+        pair = "“{}” against “{}”".format(*test.conditions)
+        page.heading(f"Subjects' own communities: {pair}")
         rows = {"NMI within less between conditions": test.nmi}
         rows |= {measure_title(name): measure for name, measure in test.measures.items()}
         page.table(
@@ -170,5 +258,7 @@ def _tests(page: Page, tests: list[GroupComparison]) -> None:
             ],
         )
         effects = test.nmi.effects
-        draw = partial(plot_effects, list(effects), list(effects.values()), title, None, False)
-        page.figure(f"effects_{number}", draw, "Each subject's effect; zero is no difference.")
+        draw = partial(plot_effects, list(effects), list(effects.values()), pair, None, False)
+        page.figure(
+            f"effects_{number}", draw, "Each subject's effect; chance gives zero on average."
+        )

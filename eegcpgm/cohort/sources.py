@@ -1,42 +1,43 @@
-"""List the subjects of a BIDS folder or a dataset, and read them."""
+"""List the subjects of a BIDS folder or one of our datasets, and read them."""
 
-import hashlib
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
-
-import mne
+from typing import NamedTuple
 
 from eegcpgm._checks import quoted
 from eegcpgm._notes import Notes
+from eegcpgm.analysis.config import Config
+from eegcpgm.io.recordings.bids import input_files
 from eegcpgm.io.recordings.positions import Montage
 from eegcpgm.io.recordings.reader import Recording, read_recording
 
-if TYPE_CHECKING:
-    from mne_bids import BIDSPath
-    from moabb.datasets.base import BaseDataset
-
+OWN_DATASETS = ("bciciv1", "physionet")
 _BIDS_FORMATS = [".vhdr", ".edf", ".bdf", ".set", ".fif"]
+
+Checksums = list[dict[str, str]]
 
 
 class Subject(NamedTuple):
     """One subject, in a form that can be sent to a worker."""
 
     name: str
-    checksums: Callable[[], list[dict[str, str]]]  # of all that `read` needs; may download it
+    checksums: Callable[[], Checksums] | None  # may download; None if only reading can tell
     read: Callable[[], list[Recording]]
+    parts: tuple[str, ...] = ()  # each recording's task or session, where those are conditions
 
 
-def _checksums(find_files: Callable[..., list[Path]], *arguments: object) -> list[dict[str, str]]:
+def _checksums(find_files: Callable[..., list[Path]], *arguments: object) -> Checksums:
     notes = Notes()
     notes.add_inputs(find_files(*arguments))
     return notes.inputs
 
 
-def bids_subjects(root: Path, task: str | None, montage: str | None) -> list[Subject]:
-    """List a BIDS folder's subjects. All sessions and runs of the task are a subject's runs."""
+def bids_subjects(
+    root: Path, tasks: list[str], sessions: list[str], config: Config
+) -> list[Subject]:
+    """List a BIDS folder's subjects, each with its recordings of the tasks and sessions."""
     from mne_bids import find_matching_paths
 
     if not root.is_dir():
@@ -49,86 +50,57 @@ def bids_subjects(root: Path, task: str | None, montage: str | None) -> list[Sub
         raise ValueError(
             f"{root} holds no BIDS recording, such as sub-01/eeg/sub-01_task-x_eeg.edf."
         )
-    tasks = sorted({str(path.task) for path in found})
-    if task not in tasks and (task is not None or len(tasks) > 1):
-        raise ValueError(f"{root} has the tasks {quoted(tasks)}. Choose one with --task.")
-    found = [
-        path for path in found if task in (None, path.task) and path.split in (None, "01", "1")
-    ]
+    found = [path for path in found if path.split in (None, "01", "1")]
+    tasks = [name.removeprefix("task-") for name in tasks]
+    sessions = [name.removeprefix("ses-") for name in sessions]
+    for entity, wanted in (("session", sessions), ("task", tasks)):
+        present = sorted({getattr(path, entity) for path in found} - {None})
+        if set(wanted) - set(present) or (entity == "task" and not wanted and len(present) > 1):
+            raise ValueError(
+                f"{root} has the {entity}s {quoted(present) or '(none)'}. Choose one or more "
+                f"with --{entity}."
+            )
+        found = [path for path in found if not wanted or getattr(path, entity) in wanted]
+
+    apart = {"session": sessions} if len(sessions) > 1 else {}
+    conditions = config.cutting["conditions"]
+    if config.cutting["fixed_length"] and not isinstance(conditions, dict):
+        apart |= {"task": tasks} if len(tasks) > 1 else {}
+        if apart and conditions and list(conditions) not in apart.values():
+            raise ValueError("The tasks or sessions are the conditions; leave --conditions out.")
+    read = partial(_read_files, montage=config.cutting["montage"], sfreq=config.sfreq)
     subjects = []
     for name in sorted(folder.name[4:] for folder in root.glob("sub-*") if folder.is_dir()):
         runs = sorted((path for path in found if path.subject == name), key=str)
+        runs.sort(key=lambda path: [order.index(getattr(path, e)) for e, order in apart.items()])
+        parts = tuple("/".join(getattr(path, e) for e in apart) for path in runs if apart)
+        files = [path.fpath for path in runs]
         subjects.append(
-            Subject(
-                name, partial(_checksums, _bids_files, runs), partial(_read_bids, runs, montage)
-            )
+            Subject(name, partial(_checksums, _bids_files, files), partial(read, files), parts)
         )
     return subjects
 
 
-def _sidecar(run: "BIDSPath", suffix: str, extension: str = ".tsv") -> Path | None:
-    return run.find_matching_sidecar(suffix, extension, on_error="ignore")
-
-
-def _bids_files(runs: list["BIDSPath"]) -> list[Path]:
-    if not runs:
+def _bids_files(recordings: list[Path]) -> list[Path]:
+    if not recordings:
         raise FileNotFoundError("The subject's folder holds no EEG recording of the task.")
-    files = []
-    for run in runs:
-        files += sorted(run.directory.glob(f"{run.fpath.name.rpartition('_')[0]}_*"))
-        inherited = (
-            _sidecar(run, "events"),
-            _sidecar(run, "electrodes"),
-            _sidecar(run, "coordsystem", ".json"),
-        )
-        files += filter(None, inherited)
-    return files
+    return [file for path in recordings for file in input_files(path)]
 
 
-def _read_bids(runs: list["BIDSPath"], montage: str | None) -> list[Recording]:
-    """Read with our own checks; mne-bids finds the sidecars and reads the positions."""
-    recordings = []
-    for run in runs:
-        places: Montage = montage
-        if places is None and _sidecar(run, "electrodes"):
-            places = _bids_montage(run)
-        recordings.append(read_recording(run.fpath, montage=places, events=_sidecar(run, "events")))
-    return recordings
-
-
-def _bids_montage(run: "BIDSPath") -> Montage:
-    from mne_bids import read_raw_bids
-
-    try:
-        with mne.use_log_level("error"):
-            return read_raw_bids(run).get_montage()
-    except Exception:
-        read_recording(run.fpath)  # if the recording is at fault, our message names it
-        raise
+def _read_files(files: list[Path], montage: Montage, sfreq: float | None) -> list[Recording]:
+    return [read_recording(file, montage=montage, sfreq=sfreq) for file in files]
 
 
 def dataset_subjects(name: str, data_dir: Path | None) -> list[Subject]:
-    """List the subjects of "bciciv1", "physionet" or a MOABB motor imagery dataset."""
-    if name.lower() in ("bciciv1", "physionet"):
-        module = import_module(f"eegcpgm.datasets.{name.lower()}")
-        return [
-            Subject(
-                str(subject),
-                partial(_checksums, module.subject_files, subject, data_dir and data_dir.resolve()),
-                partial(_read_own, name.lower(), subject, data_dir and data_dir.resolve()),
-            )
-            for subject in module.SUBJECTS
-        ]
-    if data_dir is not None:
-        raise ValueError("MOABB's datasets do not take --data-dir. Set MNE_DATA to the folder.")
-    dataset = _moabb_dataset(name)
+    """List the subjects of one of `OWN_DATASETS`."""
+    module, folder = import_module(f"eegcpgm.datasets.{name}"), data_dir and data_dir.resolve()
     return [
         Subject(
             str(subject),
-            partial(_moabb_checksums, dataset, subject),
-            partial(_read_moabb, dataset, subject),
+            partial(_checksums, module.subject_files, subject, folder),
+            partial(_read_own, name, subject, folder),
         )
-        for subject in dataset.subject_list
+        for subject in module.SUBJECTS
     ]
 
 
@@ -137,43 +109,3 @@ def _read_own(name: str, subject: int | str, data_dir: Path | None) -> list[Reco
 
     loaded = getattr(datasets, f"load_{name}")(subject, data_dir=data_dir)
     return loaded if isinstance(loaded, list) else [loaded]
-
-
-def _moabb_dataset(name: str) -> "BaseDataset":
-    from moabb.datasets.utils import dataset_list
-
-    known = {kind.__name__.lower(): kind for kind in dataset_list}
-    if (key := name.lower().replace("-", "_")) not in known:
-        raise ValueError(
-            f"There is no dataset {name!r}. Use bciciv1, physionet, or the name of a motor "
-            "imagery class in moabb.datasets, such as BNCI2014_001."
-        )
-    dataset = known[key]()
-    if dataset.paradigm != "imagery":
-        raise ValueError(f"{name} is a {dataset.paradigm} dataset, not motor imagery.")
-    return dataset
-
-
-def _moabb_checksums(dataset: "BaseDataset", subject: int | str) -> list[dict[str, str]]:
-    return Notes.of(_read_moabb(dataset, subject)[0].info).inputs
-
-
-def _read_moabb(dataset: "BaseDataset", subject: int | str) -> list[Recording]:
-    """Read every run. MOABB's markers start where the dataset's trials do.
-
-    MOABB may take a subject from one of several mirrors, so the checksums are of what it gives.
-    """
-    with mne.use_log_level("error"):
-        sessions = dataset.get_data([subject])[subject]
-    notes, runs = Notes(dataset=dataset.code), []
-    for session, by_run in sessions.items():
-        for run, raw in by_run.items():
-            markers = raw.annotations.onset.tolist(), raw.annotations.description.tolist()
-            digest = hashlib.sha256(raw.get_data().tobytes())
-            digest.update(repr((raw.ch_names, markers)).encode())
-            notes.inputs.append(
-                {"file": f"session {session}, run {run}", "sha256": digest.hexdigest()}
-            )
-            runs.append(raw)
-    notes.attach(runs[0].info)
-    return runs

@@ -2,16 +2,20 @@
 
 import gc
 import json
+import re
 import threading
 import warnings
 from pathlib import Path
 from typing import NamedTuple
 
+import mne
+
 from eegcpgm._checks import DataWarning, quoted
 from eegcpgm._notes import Notes, sha256
-from eegcpgm.analysis.options import Options
+from eegcpgm.analysis.config import Config
 from eegcpgm.analysis.subject import analyze
-from eegcpgm.cohort.sources import Subject
+from eegcpgm.cohort.sources import Checksums, Subject
+from eegcpgm.io.recordings.reader import Recording
 from eegcpgm.io.results import FORMAT_VERSION, SUMMARY, is_intact, package_versions, read_summary
 from eegcpgm.preprocessing.epochs import Cutting, make_epochs
 from eegcpgm.preprocessing.trials import present_conditions
@@ -26,11 +30,9 @@ class Task(NamedTuple):
     """One subject's work."""
 
     subject: Subject
-    checksums: list[dict[str, str]]
+    checksums: Checksums | None
     folder: Path
-    cutting: Cutting
-    options: Options
-    n_permutations: int
+    config: Config
 
 
 class Status(NamedTuple):
@@ -39,6 +41,12 @@ class Status(NamedTuple):
     name: str
     state: str
     error: str = ""
+
+
+def subject_folder(out: Path, name: str) -> Path:
+    """Name a subject's folder; characters that a path could misread are spelt in hex."""
+    safe = re.sub(r"[^\w-]", lambda match: f"%{ord(match[0]):02x}", name)
+    return out.absolute() / "subjects" / f"sub-{safe}"
 
 
 def failure(name: str, error: BaseException) -> Status:
@@ -53,10 +61,11 @@ def run_task(task: Task) -> Status:
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the reports list them
         try:
-            inputs = _fingerprint(task)
+            runs = task.subject.read() if task.checksums is None else None
+            inputs = _fingerprint(task, Notes.of(runs[0].info).inputs if runs else task.checksums)
             if _is_finished(task.folder, inputs):
                 return Status(task.subject.name, "up to date")
-            _analyse(task)
+            _analyse(task, runs or task.subject.read())
             receipt = {"inputs": inputs, "summary": sha256(task.folder / SUMMARY)}
             (task.folder / _RECEIPT).write_text(json.dumps(receipt), encoding="utf-8")
         except Exception as error:
@@ -66,12 +75,13 @@ def run_task(task: Task) -> Status:
     return Status(task.subject.name, "analysed")
 
 
-def _fingerprint(task: Task) -> object:
+def _fingerprint(task: Task, checksums: Checksums | None) -> object:
     """Describe all that the result depends on, as JSON would give it back."""
-    montage = Path(str(task.cutting["montage"]))
-    checksums = [task.checksums, montage.is_file() and sha256(montage)]
-    asked = task.cutting, task.options.parameters, task.n_permutations
-    return json.loads(json.dumps([*asked, package_versions(), FORMAT_VERSION, checksums]))
+    files = (Path(str(name)) for name in (task.config.cutting["montage"], task.config.forward))
+    asked = task.config.flags(), task.subject.parts, [f.is_file() and sha256(f) for f in files]
+    return json.loads(
+        json.dumps([asked, package_versions(), FORMAT_VERSION, checksums], default=str)
+    )
 
 
 def _is_finished(folder: Path, inputs: object) -> bool:
@@ -84,14 +94,37 @@ def _is_finished(folder: Path, inputs: object) -> bool:
     return same and all(is_intact(folder, summary, name) for name in summary["files"])
 
 
-def _analyse(task: Task) -> None:
-    runs, cutting = task.subject.read(), task.cutting.copy()
-    wanted = cutting["conditions"]
-    if isinstance(wanted, dict) and (present := present_conditions(runs, wanted)):
+def _analyse(task: Task, runs: list[Recording]) -> None:
+    config, networks = task.config, None
+    epochs = _cut(runs, task.subject.parts, config.cutting)
+    analysis = analyze(epochs, **config.options.parameters)
+    try:
+        networks = config.find_networks(epochs) if config.cortex else None
+    except ValueError as error:  # one lost electrode should not cost the subject's scalp results
+        analysis.messages.append(f"No networks were sought in the cortex. {error}")
+    write_report(analysis, task.folder, n_permutations=config.n_permutations, networks=networks)
+
+
+def _cut(runs: list[Recording], parts: tuple[str, ...], cutting: Cutting) -> list[mne.BaseEpochs]:
+    """Cut trials; `parts` name each run's task or session, where those are conditions."""
+    cutting, wanted = cutting.copy(), cutting["conditions"]
+    if parts and cutting["fixed_length"] and not isinstance(wanted, dict):
+        cutting["conditions"] = list(parts)
+    elif parts:
+        pieces = []
+        for part in dict.fromkeys(parts):
+            own = [run for run, name in zip(runs, parts, strict=True) if name == part]
+            pieces += (epochs := _cut(own, (), cutting))
+            alone = len(wanted or epochs[0].event_id) == 1
+            epochs[0].event_id = {
+                part if alone else f"{part}/{name}": code
+                for name, code in epochs[0].event_id.items()
+            }
+        return pieces
+    elif isinstance(wanted, dict) and (present := present_conditions(runs, wanted)):
         cutting["conditions"] = present
         if missing := [name for name in wanted if name not in present]:
             notes = Notes.of(runs[0].info)
             notes.tell(f"This subject has no marker for {quoted(missing)}.")
             notes.attach(runs[0].info)
-    analysis = analyze(make_epochs(runs, **cutting), **task.options.parameters)
-    write_report(analysis, task.folder, n_permutations=task.n_permutations)
+    return [make_epochs(runs, **cutting)]

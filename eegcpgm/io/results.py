@@ -6,22 +6,28 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
 
 from eegcpgm._notes import sha256
 from eegcpgm._version import __version__
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Json = dict[str, Any]
+T = TypeVar("T")
 
 FORMAT_VERSION = 2
 SUMMARY = "summary.json"
 _STAGE = ".eegcpgm-unfinished-"
-_OUR_FILES = re.compile(r"(figures/)?[a-z0-9_]+\.(png|svg|tsv|npz|html)")
+_OUR_FILES = re.compile(r"(figures/)?[a-z0-9_]+\.(png|svg|tsv|npz|html|toml)|networks\.json")
 _installed_version = cache(metadata.version)  # it searches the disk, and every analysis asks
 
 
@@ -59,11 +65,38 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
         writer.writerows(map(inert, row) for row in rows)
 
 
-def read_summary(out: Path) -> Json:
+def write_frame(path: Path, table: "pd.DataFrame") -> None:
+    """Write a data frame as `write_table` does."""
+    write_table(path, list(table), table.round(6).itertuples(index=False))
+
+
+def read_table(path: Path, texts: Sequence[str]) -> "pd.DataFrame":
+    """Read what `write_table` wrote; the columns `texts` hold names, which come back as given."""
+    import pandas as pd
+
+    def original(cell: str) -> str:
+        return cell[1:] if re.match(r"'\s*[=+@-]", cell) else cell
+
+    return pd.read_csv(path, sep="\t", converters=dict.fromkeys(texts, original))
+
+
+def split_arrays(record: Mapping[str, object], key: str, arrays: dict[str, np.ndarray]) -> Json:
+    """Put a record's arrays among `arrays`, under `key`, and give the rest of it."""
+    arrays |= {f"{key}_{k}": v for k, v in record.items() if isinstance(v, np.ndarray)}
+    return {k: v for k, v in record.items() if not isinstance(v, np.ndarray)}
+
+
+def join_arrays(kind: type[T], entry: Json, key: str, arrays: Mapping[str, np.ndarray]) -> T:
+    """Undo `split_arrays`, for a dataclass or a named tuple."""
+    names = vars(kind)["__match_args__"]
+    return kind(*(entry[name] if name in entry else arrays[f"{key}_{name}"] for name in names))
+
+
+def read_summary(out: Path, name: str = SUMMARY) -> Json:
     """Read a finished result's summary, if this release knows its format."""
-    path = out / SUMMARY
+    path = out / name
     if not path.is_file():
-        raise FileNotFoundError(f"{out} holds no finished result: {SUMMARY} is missing.")
+        raise FileNotFoundError(f"{out} holds no finished result: {name} is missing.")
     try:
         summary = json.loads(path.read_text(encoding="utf-8"))
         version = int(summary["format_version"])
@@ -84,11 +117,11 @@ def is_intact(out: Path, summary: Json, name: str) -> bool:
 
 
 @contextmanager
-def result_folder(out: Path, kind: str, summary: Json) -> Iterator[Path]:
+def result_folder(out: Path, kind: str, summary: Json, index: str = SUMMARY) -> Iterator[Path]:
     """Yield a scratch folder to fill, then move its files into `out`, with the summary last.
 
     Files that an earlier result's summary lists are removed, unless that result is the same
-    as this one. Other files in `out` are left alone.
+    as this one. Other files in `out` are left alone. `index` names the summary's file.
     """
     check_writable(out)
     out.mkdir(parents=True, exist_ok=True)
@@ -100,13 +133,13 @@ def result_folder(out: Path, kind: str, summary: Json) -> Iterator[Path]:
         names = sorted(p.relative_to(new).as_posix() for p in new.rglob("*") if p.is_file())
         head = {"format_version": FORMAT_VERSION, "kind": kind}
         content = json.loads(json.dumps(head | summary))
-        earlier = _earlier_summary(out)
+        earlier = _earlier_summary(out, index)
         listed = {n: h for n, h in earlier.pop("files", {}).items() if _OUR_FILES.fullmatch(n)}
         kept = listed if earlier == content else {}
         content["files"] = kept | {name: sha256(new / name) for name in names}
         text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
-        (new / SUMMARY).write_text(text + "\n", encoding="utf-8")
-        _swap(out, work, [*names, SUMMARY], [name for name in listed if name not in kept])
+        (new / index).write_text(text + "\n", encoding="utf-8")
+        _swap(out, work, [*names, index], [name for name in listed if name not in kept])
     except OSError as error:
         raise OSError(f"Could not write to {out}: {error}. Earlier results are kept.") from error
     finally:
@@ -115,9 +148,9 @@ def result_folder(out: Path, kind: str, summary: Json) -> Iterator[Path]:
         shutil.rmtree(abandoned, ignore_errors=True)
 
 
-def _earlier_summary(out: Path) -> Json:
+def _earlier_summary(out: Path, index: str) -> Json:
     try:
-        return read_summary(out)
+        return read_summary(out, index)
     except (OSError, ValueError):
         return {}
 

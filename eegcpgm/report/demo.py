@@ -1,32 +1,60 @@
-"""How well an analysis of simulated data recovered the planted networks."""
+"""How well analyses of simulated data recovered the planted networks."""
 
 from functools import partial
 
 import numpy as np
+from scipy.spatial.distance import cdist
+from sklearn.metrics import adjusted_rand_score
 
+from eegcpgm.analysis.networks.result import Networks
 from eegcpgm.analysis.subject import Analysis
-from eegcpgm.partitions import harmonize, nmi
+from eegcpgm.cortex.head import template_sources
+from eegcpgm.datasets.fsaverage import from_head_frame
+from eegcpgm.datasets.simulated_networks import PlantedNetworks
+from eegcpgm.partitions import harmonize
 from eegcpgm.report.page import Page
-from eegcpgm.viz.scalp import plot_partitions
+from eegcpgm.viz.brain import plot_recovery
 
 
-def recovery(analysis: Analysis, planted: dict[str, np.ndarray]) -> list[str]:
+def recovered(planted: np.ndarray, found: np.ndarray) -> float:
+    """Give the adjusted Rand index at the patches; one that is in no network counts as wrong."""
+    return float(
+        adjusted_rand_score(planted, np.where(found < 0, -1 - np.arange(len(found)), found))
+    )
+
+
+def scalp_labels(analysis: Analysis, points: np.ndarray, condition: str) -> np.ndarray:
+    """Give the consensus community of the electrode above each point."""
+    above = cdist(points, from_head_frame(analysis.trials.positions)).argmin(axis=1)
+    return analysis.consensus[condition][above]
+
+
+def recovery(analysis: Analysis, networks: Networks, truth: PlantedNetworks) -> list[str]:
     """Score each condition's maps against its planted networks, in words."""
     return [
-        f"The planted networks of “{name}” were recovered with an NMI of "
-        f"{nmi(analysis.consensus[name], planted[name]):.2f} by the consensus, and "
-        f"{nmi(analysis.labels[row], planted[name]):.2f} by the representative trial (1 is exact)."
-        for name, row in analysis.representative.items()
+        f"The planted networks of “{name}” were recovered with an adjusted Rand index of "
+        f"{recovered(planted, networks.at(truth.points, name)):.2f} in the cortex, and "
+        f"{recovered(planted, scalp_labels(analysis, truth.points, name)):.2f} by the scalp map "
+        "(1 is exact, and 0 is chance)."
+        for name, planted in truth.labels.items()
     ]
 
 
-def add_recovery(page: Page, analysis: Analysis, planted: dict[str, np.ndarray]) -> None:
-    """Show the planted networks, and how well they were found."""
+def add_recovery(
+    page: Page, analysis: Analysis, networks: Networks, truth: PlantedNetworks
+) -> None:
+    """Show the planted networks, beside the scalp map and the networks that were found."""
     page.heading("The planted networks")
-    page.bullets(recovery(analysis, planted))
-    panels = [
-        (f"{name}\nplanted (simulated)", harmonize(planted[name], found), None)
-        for name, found in analysis.consensus.items()
+    page.bullets(recovery(analysis, networks, truth))
+    found = np.concatenate([networks.at(truth.points, name) for name in truth.labels])
+    planted = harmonize(np.concatenate(list(truth.labels.values())), found.clip(0))
+    rows = [
+        (name, own, analysis.consensus[name], networks.labels[name], networks.weight[name])
+        for name, own in zip(truth.labels, np.split(planted, len(truth.labels)), strict=True)
     ]
-    draw = partial(plot_partitions, analysis.trials.positions, panels, None, None, False)
-    page.figure("planted", draw, "The network of the simulated source under each electrode.")
+    page.figure(
+        "planted",
+        partial(plot_recovery, truth.points, analysis.trials.positions, template_sources(), rows),
+        "Simulated patches of cortex, of which one changes network in “task”. The scalp's "
+        "communities are patches of neighbouring electrodes, and their colours are their own.",
+    )

@@ -35,7 +35,8 @@ _CITATIONS = {
 
 def citations(summary: Summary) -> list[str]:
     """List what a paper that uses this result should cite."""
-    return _CITATIONS[None] + _CITATIONS.get(summary.notes.dataset or "", [])
+    own = summary.notes.preprocessing.get("citations", [])
+    return _CITATIONS[None] + _CITATIONS.get(summary.notes.dataset or "", own)
 
 
 def methods(summary: Summary) -> str:

@@ -2,10 +2,11 @@
 
 import base64
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
@@ -25,7 +26,8 @@ figcaption { text-align: left; font-size: .9rem; color: #444 }
 table { border-collapse: collapse; margin: 1rem 0; font-size: .9rem;
         font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .7rem; border-bottom: 1px solid #ddd; text-align: left }
-th { overflow-wrap: normal }
+div { overflow-x: auto }
+th, td { overflow-wrap: break-word }
 .lead, .caution { padding: .7rem 1rem .7rem 2rem; border-left: 4px solid #0072B2;
                   background: #f0f6fa }
 .caution { border-color: #E69F00; background: #fdf6e7 }
@@ -52,10 +54,15 @@ class Page:
         if body := "".join(f"<li>{escape(item)}</li>" for item in items):
             self.parts.append(f'<ul class="{style}">{body}</ul>')
 
+    def links(self, targets: Mapping[str, str]) -> None:
+        """Add a line of links, {text: path below the page}."""
+        items = (f'<a href="{quote(path)}">{escape(text)}</a>' for text, path in targets.items())
+        self.parts.append(f"<p>{' · '.join(items)}</p>")
+
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Add a table, unless it is empty."""
         if body := "".join(_row("td", row) for row in rows):
-            self.parts.append(f"<table>{_row('th', header)}{body}</table>")
+            self.parts.append(f"<div><table>{_row('th', header)}{body}</table></div>")
 
     def figure(self, name: str, draw: Callable[[], Figure], caption: str) -> None:
         """Draw a figure, save it as figures/`name`.png and .svg, and embed it."""

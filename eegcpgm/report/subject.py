@@ -8,6 +8,7 @@ from pathlib import Path
 
 from eegcpgm._checks import DataWarning, warn
 from eegcpgm.analysis import storage
+from eegcpgm.analysis.networks.result import Networks
 from eegcpgm.analysis.notebook import condition_table
 from eegcpgm.analysis.plots import can_draw
 from eegcpgm.analysis.subject import Analysis
@@ -16,10 +17,17 @@ from eegcpgm.io.recordings.positions import unplaced_message
 from eegcpgm.io.results import check_writable
 from eegcpgm.report.findings import community_findings, findings, measure_title, trust_findings
 from eegcpgm.report.methods import citations, methods
+from eegcpgm.report.networks import CITATIONS, add_networks, network_methods, network_verdict
 from eegcpgm.report.page import Page
 
 
-def write_report(analysis: Analysis, path: str | Path, *, n_permutations: int = 999) -> Path:
+def write_report(
+    analysis: Analysis,
+    path: str | Path,
+    *,
+    n_permutations: int = 999,
+    networks: Networks | None = None,
+) -> Path:
     """Save an analysis with its tests, its figures and an HTML report, whole or not at all.
 
     Parameters
@@ -29,6 +37,8 @@ def write_report(analysis: Analysis, path: str | Path, *, n_permutations: int = 
         The folder. An earlier result in it is replaced, and other files are left alone.
     n_permutations : int
         For the comparisons of the conditions.
+    networks : Networks | None
+        From `find_networks` on the same trials. They get a section, and are saved too.
 
     Returns
     -------
@@ -36,16 +46,18 @@ def write_report(analysis: Analysis, path: str | Path, *, n_permutations: int = 
         The path of report.html.
     """
     check_writable(out := Path(path).expanduser())
-    return write_subject(analysis, summarize(analysis, n_permutations), out)
+    return write_subject(analysis, summarize(analysis, n_permutations), out, networks)
 
 
 def write_subject(
     analysis: Analysis,
     summary: Summary,
     out: Path,
+    networks: Networks | None = None,
+    config: str | None = None,
     opening: Callable[[Page], None] | None = None,
 ) -> Path:
-    """Do the work of `write_report`; `opening` adds a section after the findings."""
+    """Do the work of `write_report`; `opening` adds a section after the verdict."""
     positions = analysis.trials.positions
     unplaced, on_scalp = unplaced_message(analysis.ch_names, positions), can_draw(positions)
     cautions = list(analysis.messages)
@@ -60,10 +72,14 @@ def write_subject(
         page = Page(
             folder, "EEG communities" + " (simulated data)" * (summary.notes.dataset == "simulated")
         )
-        page.bullets(findings(summary), "lead")
+        page.bullets(verdict(summary, networks), "lead")
         page.bullets(cautions, "caution")
         if opening:
             opening(page)
+        if config:
+            (folder / "config.toml").write_text(config, encoding="utf-8")
+        if networks:
+            add_networks(page, networks, cautions)
         if on_scalp:
             _maps(page, analysis)
         _trust(page, analysis, summary, on_scalp)
@@ -72,13 +88,21 @@ def write_subject(
         _provenance(page, summary)
         page.heading("Methods and citations")
         page.paragraph(methods(summary))
-        page.bullets(citations(summary))
+        if networks:
+            page.paragraph(network_methods(networks))
+        page.bullets(citations(summary) + CITATIONS * bool(networks))
         page.write()
     return out / "report.html"
 
 
+def verdict(summary: Summary, networks: Networks | None) -> list[str]:
+    """Give the sentences that open a report."""
+    *answers, counts = findings(summary)
+    return [*answers, *(network_verdict(networks) if networks else ()), counts]
+
+
 def _maps(page: Page, analysis: Analysis) -> None:
-    page.heading("Communities")
+    page.heading("Communities on the scalp")
     page.figure(
         "topomap",
         analysis.plot_topomap,

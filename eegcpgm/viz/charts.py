@@ -40,3 +40,36 @@ def plot_effects(
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return finish(figure, show)
+
+
+def plot_points(
+    panels: Sequence[tuple[str, str, np.ndarray]],
+    values: Sequence[float | str],
+    groups: Sequence[float | str],
+    label: str,
+    axes: AxesLike,
+    show: bool,
+) -> Figure:
+    """Plot each subject as a point; a panel is (title, unit, the subjects' measures).
+
+    They stand in `groups` of their `values`; without groups, along the values, if there are any.
+    """
+    figure, [row] = canvas(axes, 1, len(panels), (3.1, 3.2))
+    for ax, (title, unit, points) in zip(row, panels, strict=True):
+        if len(values) and not len(groups):
+            ax.plot(values, points, "o", color=colours(0), alpha=0.8)
+        else:
+            member = np.array([groups.index(v) for v in values] if groups else [0] * len(points))
+            for index in np.unique(member):
+                own = points[member == index]
+                spread = index + 0.4 * (np.arange(len(own)) * 0.618 % 1 - 0.5)
+                ax.plot(spread, own, "o", color=colours(index), alpha=0.8)
+                ax.hlines(own.mean(), index - 0.3, index + 0.3, color="0.1")
+            ax.set_xticks(range(len(groups)), [plain(group, 12) for group in groups])
+            ax.set_xlim(-0.6, member.max() + 0.6)
+        if points.min() < 0 < points.max() or not len(values):
+            ax.axhline(0, color="0.7", linewidth=1, zorder=0)
+        ax.set(xlabel=plain(label, 34), ylabel=unit)
+        ax.set_title("\n".join(plain(line, 30) for line in title.split("\n")), fontsize=11)
+        ax.spines[["top", "right"]].set_visible(False)
+    return finish(figure, show)

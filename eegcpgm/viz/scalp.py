@@ -1,23 +1,31 @@
 """Communities and values on the scalp. Panels are (title, ...) tuples, drawn side by side."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from eegcpgm.io.recordings.geometry import directions
 from eegcpgm.io.recordings.positions import is_placed
 from eegcpgm.viz.head import Scalp, draw_outline
-from eegcpgm.viz.style import AxesLike, canvas, colours, finish, plain
+from eegcpgm.viz.style import (
+    AxesLike,
+    canvas,
+    colours,
+    community_legend,
+    finish,
+    legend,
+    link_inks,
+    link_legend,
+    plain,
+)
 
 _HEAD = (3.1, 3.7)
 
@@ -31,26 +39,6 @@ def _side_by_side(
     for spare in grid.ravel()[n_panels:]:
         spare.remove()
     return figure, list(grid.ravel()[:n_panels])
-
-
-def _legend(figure: Figure, handles: Sequence[Artist], title: str) -> None:
-    figure.legend(
-        handles=handles,
-        title=title,
-        loc="outside lower center",
-        ncols=min(len(handles), int(1.7 * figure.get_figwidth())),
-        frameon=False,
-        fontsize=9,
-        title_fontsize=9,
-        handlelength=1.2,
-        handletextpad=0.4,
-        columnspacing=1,
-    )
-
-
-def _community_legend(figure: Figure, partitions: Sequence[np.ndarray]) -> None:
-    if len(used := np.unique(partitions)) <= 24:
-        _legend(figure, [Patch(color=tuple(colours(k)), label=str(k)) for k in used], "Community")
 
 
 def plot_partitions(
@@ -69,7 +57,7 @@ def plot_partitions(
         scalp.dots(ax, ringed, names)
         draw_outline(ax, title)
     if axes is None:
-        _community_legend(figure, [labels for _, labels, _ in panels])
+        community_legend(figure, [labels for _, labels, _ in panels])
     return finish(figure, show)
 
 
@@ -115,6 +103,46 @@ def plot_values(
     return finish(figure, show)
 
 
+def plot_link_changes(
+    positions: np.ndarray,
+    panels: Sequence[tuple[str, np.ndarray, np.ndarray]],
+    values: tuple[str, np.ndarray, np.ndarray, str, bool],
+    axes: AxesLike,
+    show: bool,
+) -> Figure:
+    """Draw panels of (title, links' ends, their signed sizes), then one of `plot_values`."""
+    scalp = Scalp(positions)
+    figure, row = _side_by_side(axes, len(panels) + 1, (3.2, 4.4))
+    points = np.full((len(positions), 2), np.nan)
+    points[scalp.placed] = scalp.points
+    for ax, (title, ends, sizes) in zip(row, panels, strict=False):
+        widths = 2.2 * (sizes / np.abs(sizes).max(initial=1)) ** 2
+        ax.add_collection(
+            LineCollection(list(points[ends]), colors=link_inks(sizes), linewidths=widths)
+        )
+        scalp.dots(ax, None, None)
+        draw_outline(ax, title)
+    plot_values(positions, [values], row[-1], False)
+    if axes is None:
+        link_legend(figure)
+    return finish(figure, show)
+
+
+def plot_patterns(
+    positions: np.ndarray, rows: Mapping[str, Mapping[int, np.ndarray]], axes: AxesLike, show: bool
+) -> Figure:
+    """Draw values from 0 to 1 in each community's colour; `rows` are {title: {label: values}}."""
+    scalp, numbers = Scalp(positions), sorted({k for row in rows.values() for k in row}) or [-1]
+    figure, grid = canvas(axes, len(rows), len(numbers), (min(2.4, 12 / len(numbers)), 2.7))
+    for panels, (title, patterns) in zip(grid, rows.items(), strict=True):
+        for ax, number in zip(panels, numbers, strict=True):
+            if number in patterns:
+                scalp.fill(ax, 1 - patterns[number][:, None] ** 2 * (1 - colours(number)))
+                scalp.dots(ax, None, None)
+            draw_outline(ax, f"{title}\n" + (f"network {number}" if number in patterns else "none"))
+    return finish(figure, show)
+
+
 def plot_graphs(
     positions: np.ndarray,
     panels: Sequence[tuple[str, np.ndarray, np.ndarray]],
@@ -141,7 +169,7 @@ def plot_graphs(
             Line2D([], [], linewidth=widths[n], color=greys[n], label=str(n))
             for n in range(1, n_layers + 1)
         ]
-        _legend(figure, lines, "Layers that hold the link")
+        legend(figure, lines, "Layers that hold the link")
     return finish(figure, show)
 
 
@@ -168,5 +196,5 @@ def plot_views(
             )
             draw_outline(ax, f"{title}\nseen from {side}", facing)
     if axes is None:
-        _community_legend(figure, [labels for _, labels in panels])
+        community_legend(figure, [labels for _, labels in panels])
     return finish(figure, show)

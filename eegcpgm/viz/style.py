@@ -6,9 +6,11 @@ from contextvars import ContextVar
 from typing import TypeAlias
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 AxesLike: TypeAlias = Axes | Sequence[Axes] | np.ndarray | None
@@ -67,6 +69,41 @@ def canvas(
         figure = plt.figure(figsize=size)
     figure.set_layout_engine("compressed", h_pad=0.1, w_pad=0.06)
     return figure, figure.subplots(n_rows, n_columns, squeeze=False)
+
+
+def legend(figure: Figure, handles: Sequence[Artist], title: str) -> None:
+    """Put a legend under a figure."""
+    figure.legend(
+        handles=handles,
+        title=title,
+        loc="outside lower center",
+        ncols=min(len(handles), int(1.7 * figure.get_figwidth())),
+        frameon=False,
+        fontsize=9,
+        title_fontsize=9,
+        handlelength=1.2,
+        handletextpad=0.4,
+        columnspacing=1,
+    )
+
+
+def community_legend(
+    figure: Figure, partitions: Sequence[np.ndarray], title: str = "Community"
+) -> None:
+    """Name the colours of the communities in use, unless they are too many."""
+    if 0 < len(used := np.setdiff1d(partitions, [-1])) <= 24:
+        legend(figure, [Patch(color=tuple(colours(k)), label=str(k)) for k in used], title)
+
+
+def link_inks(changes: np.ndarray) -> np.ndarray:
+    """Colour links that get stronger red, and those that get weaker blue."""
+    return colours(np.where(changes > 0, 5, 0))
+
+
+def link_legend(figure: Figure) -> None:
+    """Explain `link_inks`."""
+    inks = zip(link_inks(np.array([-1, 1])), ("weaker", "stronger"), strict=True)
+    legend(figure, [Patch(color=tuple(ink), label=word) for ink, word in inks], "Link")
 
 
 def finish(figure: Figure, show: bool) -> Figure:

@@ -1,0 +1,165 @@
+"""A cohort's results, as users meet them."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from eegcpgm._checks import check_option
+from eegcpgm.analysis.notebook import jupyter_box
+from eegcpgm.cohort import plots
+from eegcpgm.cohort.group import GroupMap
+from eegcpgm.cohort.measures import NODES
+from eegcpgm.cohort.networks import GroupCortex
+from eegcpgm.cohort.record import (
+    ARRAYS,
+    Study,
+    nodes_table,
+    overview_table,
+    place_names,
+    read_study,
+    tests_table,
+    title,
+)
+from eegcpgm.cohort.study import StudyTest
+from eegcpgm.io.recordings.positions import template_positions
+from eegcpgm.io.results import Json, is_intact, read_summary, read_table
+from eegcpgm.viz.style import AxesLike
+
+KIND = "cohort"
+
+
+class Cohort:
+    """A study's results. Get them from `analyze_cohort` or `read_cohort`.
+
+    Each subject's own are in the folder "subjects", for `read_analysis` and `read_networks`.
+
+    Attributes
+    ----------
+    summary : dict
+        All of summary.json.
+    verdict : list of str
+        The sentences that open the report.
+    subjects : list of str
+        Those that were analysed.
+    errors : dict of str
+        Why each of the others failed.
+    ch_names : list of str
+        The electrodes that all subjects have.
+    comparisons, between_subjects : list of dict
+        As in `summary`: ``comparisons[0]["consistent"]["p_value"]`` is the test between two
+        conditions, and ``between_subjects[0]["p_value"]`` one between subjects.
+    tests : pandas.DataFrame
+        A row for each test and measure, with its p-value and its clearest place. A result of
+        format 1 has no rows here, in `places` or in `nodes`.
+    places : pandas.DataFrame
+        A row for each test, measure, and link or node.
+    nodes : pandas.DataFrame
+        The node measures of each subject, condition and electrode.
+    conditions, subject_tests, communities : pandas.DataFrame
+        Each subject's trials and reliability, own tests, and consensus.
+    """
+
+    def __init__(self, folder: Path, summary: Json, study: Study, nodes: np.ndarray) -> None:
+        self.summary, self._study = summary, study
+        self.verdict: list[str] = summary.get("verdict", [])
+        self.errors = {s: own["error"] for s, own in summary["subjects"].items() if own["error"]}
+        self.subjects = [name for name in summary["subjects"] if name not in self.errors]
+        self.ch_names: list[str] = summary["channels"]
+        self.comparisons: list[Json] = summary["comparisons"]
+        self.between_subjects: list[Json] = summary.get("between_subjects", [])
+        self.places = tests_table(study)
+        self.nodes = nodes_table(summary.get("node_rows", []), self.ch_names, nodes)
+        self.tests = overview_table(study)
+        texts = ["subject", "condition", "channel", "first", "second"]
+        self.conditions, self.subject_tests, self.communities = (
+            read_table(folder / f"{name}.tsv", texts)
+            for name in ("cohort", "comparisons", "communities")
+        )
+
+    def __repr__(self) -> str:
+        names = ", ".join(self.summary["conditions"])
+        return f"<Cohort | {len(self.subjects)} subjects, {len(self.ch_names)} channels ({names})>"
+
+    def _repr_html_(self) -> str:
+        return jupyter_box(repr(self)[1:-1], "", self.verdict)
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Give a copy of `nodes`."""
+        return self.nodes.copy()
+
+    def _test(self, name: str | None) -> StudyTest:
+        tests = {title(test): test for test in self._study.tests}
+        if not tests:
+            raise ValueError("This cohort has no test of links, so there is nothing to draw.")
+        check_option("test", name := name or next(iter(tests)), tests)
+        return tests[name]
+
+    def _cortex(self) -> GroupCortex:
+        if not self._study.cortex:
+            raise ValueError("This cohort has no regions. Analyse it with cortex=True (--cortex).")
+        return self._study.cortex
+
+    def plot_topomap(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
+        """Draw the group's scalp communities, with an axes for each condition."""
+        maps = {name: GroupMap(**entry) for name, entry in self.summary["conditions"].items()}
+        return plots.plot_consensus(maps, self.ch_names, self._study.positions, axes, show)
+
+    def plot_cortex(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
+        """Draw the group's networks, with five axes for each condition."""
+        return plots.plot_networks(self._cortex(), axes, show)
+
+    def plot_changes(
+        self,
+        test: str | None = None,
+        *,
+        cortex: bool = False,
+        axes: AxesLike = None,
+        show: bool = True,
+    ) -> Figure:
+        """Draw the lagged and zero-lag links that change, beside band power.
+
+        Parameters
+        ----------
+        test : str | None
+            A name in ``tests["test"]``. None takes the first.
+        cortex : bool
+            Whether to draw the links between regions instead.
+        axes : list of Axes | None
+            Three, or six for the cortex.
+        show : bool
+        """
+        if cortex:
+            return plots.plot_cortex_changes(
+                self._study, self._cortex(), self._test(test), axes, show
+            )
+        return plots.plot_changes(self._study, self._test(test), axes, show)
+
+    def plot_effects(
+        self, test: str | None = None, *, axes: AxesLike = None, show: bool = True
+    ) -> Figure:
+        """Plot each subject as a point, at a test's clearest places; as in `plot_changes`."""
+        return plots.plot_subjects(self._study, self._test(test), axes, show)
+
+
+def read_cohort(path: str | Path) -> Cohort:
+    """Open a folder that `analyze_cohort` or ``eegcpgm cohort`` wrote."""
+    summary = read_summary(folder := Path(path).expanduser())
+    if summary.get("kind") != KIND:
+        raise ValueError(
+            f"{folder} holds a result of the kind {summary.get('kind')!r}, not a cohort."
+        )
+    is_first = summary["format_version"] == 1
+    for name in ["cohort.tsv", "comparisons.tsv", "communities.tsv", *[ARRAYS] * (not is_first)]:
+        if not is_intact(folder, summary, name):
+            raise ValueError(f"{folder / name} is missing or damaged. Copy it again, or rerun.")
+    try:
+        if is_first:  # it has no tests of links, and keeps positions only with its subjects
+            places = place_names(summary["channels"], None, summary["parameters"]["bands"])
+            study = Study(places, template_positions(places.channels), [], None)
+            return Cohort(folder, summary, study, np.zeros((0, len(NODES))))
+        with np.load(folder / ARRAYS, allow_pickle=False) as file:
+            return Cohort(folder, summary, read_study(folder, summary), file["nodes"])
+    except (KeyError, TypeError) as error:
+        raise ValueError(f"The summary.json in {folder} is damaged: {error!r}.") from error

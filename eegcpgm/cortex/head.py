@@ -1,0 +1,149 @@
+"""How the cortex reaches a recording's electrodes: through fsaverage, or a user's own head."""
+
+import hashlib
+import os
+import tempfile
+import zipfile
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+import mne
+import numpy as np
+
+from eegcpgm._checks import quoted
+from eegcpgm._notes import Notes
+from eegcpgm.cortex.cap import fit_cap
+from eegcpgm.cortex.regions import N_REGIONS, centroids, compact_groups, parcellate
+from eegcpgm.datasets import fsaverage
+from eegcpgm.io.recordings.channels import clean_names
+from eegcpgm.io.text import check_file, reading
+
+ForwardLike: TypeAlias = mne.Forward | str | Path | None
+
+_PER_HEMISPHERE = 642  # sources, about 1 cm apart
+_RECIPE = b"1"  # raise it when the lead field changes, so that no cached one is used
+
+
+class Sources(NamedTuple):
+    """Where the sources are, in metres."""
+
+    points: np.ndarray  # (n_sources, 3), in the MRI coordinates of the head
+    on_template: np.ndarray  # (n_sources, 3), the same on fsaverage, for words and figures
+    regions: np.ndarray  # (n_sources,)
+
+    @property
+    def centres(self) -> np.ndarray:
+        """The regions' centres on fsaverage, shape (n_regions, 3)."""
+        return centroids(self.on_template, self.regions)
+
+
+class Head(NamedTuple):
+    """The sources, and what the electrodes see of them."""
+
+    sources: Sources
+    electrodes: np.ndarray  # (n_channels, 3), on fsaverage
+    gain: np.ndarray  # (n_channels, n_sources, 3), at the average reference; each source of norm 1
+
+
+def _head(sources: Sources, electrodes: np.ndarray, gain: np.ndarray) -> Head:
+    gain = gain - gain.mean(axis=0)
+    return Head(sources, electrodes, gain / np.linalg.norm(gain, axis=(0, 2), keepdims=True))
+
+
+@lru_cache(maxsize=1)
+def template_sources() -> Sources:
+    """Spread sources over fsaverage's cortex. They and their regions are the same for any cap."""
+    brain = fsaverage.cortex()
+    chosen = (
+        np.arange(len(brain.points)) % (len(brain.points) // 2) < _PER_HEMISPHERE
+    ) & ~brain.is_wall
+    points = brain.points[chosen]
+    return Sources(points, points, parcellate(points, brain.is_right[chosen]))
+
+
+def template_head(names: Sequence[str], positions: np.ndarray, notes: Notes) -> Head:
+    """Model fsaverage for electrodes at `positions` in head coordinates."""
+    electrodes = fit_cap(names, positions, notes).round(5) + 0.0  # no negative zero
+    order = np.lexsort(electrodes.T)  # so that one cached head serves any order of channels
+    gain = _cached_gain(electrodes[order].tobytes())
+    return _head(template_sources(), electrodes, gain[np.argsort(order)])
+
+
+def cache_folder() -> Path:
+    """Name the folder for heads: ``EEGCPGM_CACHE``, or else the system's usual place."""
+    import pooch
+
+    return Path(os.environ.get("EEGCPGM_CACHE") or pooch.os_cache("eegcpgm"))
+
+
+@lru_cache(maxsize=4)
+def _cached_gain(electrodes: bytes) -> np.ndarray:
+    """Read a lead field, or compute and keep it. A cache that cannot be used costs only time."""
+    points = template_sources().points
+    key = hashlib.sha256(_RECIPE + mne.__version__.encode() + electrodes + points.tobytes())
+    path = cache_folder() / f"head-{key.hexdigest()[:32]}.npz"
+    damage = OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile
+    with suppress(*damage), path.open("rb") as file:
+        return np.load(file, allow_pickle=False)["gain"]  # the archive checks its own CRC
+    gain = fsaverage.lead_field(np.frombuffer(electrodes).reshape(-1, 3), points)
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+            np.savez(Path(scratch, path.name), gain=gain)
+            Path(scratch, path.name).replace(path)  # whole, whichever worker is last
+    return gain
+
+
+def read_forward(forward: mne.Forward | str | Path) -> mne.Forward:
+    """Take a forward model, or read one."""
+    if isinstance(forward, mne.Forward):
+        return forward
+    if not isinstance(forward, str | os.PathLike):
+        raise TypeError(
+            f"forward must be an mne.Forward or its file; got {type(forward).__name__}."
+        )
+    check_file(path := Path(forward).expanduser())
+    with reading(path):
+        return mne.read_forward_solution(path, verbose="error")
+
+
+def own_head(names: Sequence[str], forward: mne.Forward) -> tuple[Head, np.ndarray]:
+    """Take a user's forward model, with neighbouring sources merged to about as many as ours.
+
+    Also gives its electrodes' positions in head coordinates.
+    """
+    rows = {name.lower(): row for row, name in enumerate(clean_names(forward["sol"]["row_names"]))}
+    wanted = [name.lower() for name in clean_names(names)]
+    if missing := [name for name, key in zip(names, wanted, strict=True) if key not in rows]:
+        raise ValueError(
+            f"The forward model (--forward) lacks the channels {quoted(missing)}. Compute it for "
+            "this recording's electrodes, or leave them out with --exclude."
+        )
+    picks, in_head = [rows[key] for key in wanted], forward["source_rr"]
+    gain = forward["sol"]["data"][picks].reshape(len(picks), len(in_head), -1).astype(float)
+    on_template = fsaverage.from_head_frame(in_head)
+    is_right = on_template[:, 0] > 0
+    if min(is_right.sum(), (~is_right).sum()) < N_REGIONS or not np.isfinite(gain).all():
+        raise ValueError(
+            f"The forward model (--forward) needs finite gains, and {N_REGIONS} or more sources in "
+            f"each hemisphere; it has {len(in_head)} in all. Use the whole cortex."
+        )
+    cells = compact_groups(on_template, 2 * _PER_HEMISPHERE, n_rounds=3)
+    merged = np.zeros((len(picks), cells.max() + 1, 3))
+    gain -= gain.mean(axis=0)
+    for cell in range(cells.max() + 1):
+        left, sizes, _ = np.linalg.svd(gain[:, cells == cell].reshape(len(picks), -1), False)
+        merged[:, cell, : len(sizes)] = (left * sizes)[:, :3]
+    seen = merged.any(axis=(0, 2))
+    points = mne.transforms.apply_trans(np.linalg.inv(forward["mri_head_t"]["trans"]), in_head)
+    points, on_template = (centroids(each, cells)[seen] for each in (points, on_template))
+    places = {channel["ch_name"]: channel["loc"][:3] for channel in forward["info"]["chs"]}
+    electrodes = np.array([places[forward["sol"]["row_names"][row]] for row in picks])
+    return _head(
+        Sources(points, on_template, parcellate(on_template, on_template[:, 0] > 0)),
+        fsaverage.on_scalp(fsaverage.from_head_frame(electrodes)),
+        merged[:, seen],
+    ), electrodes

@@ -1,0 +1,240 @@
+"""Regions on the cortex, drawn flat by the painter's algorithm: no GPU or display is needed."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import cast
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from scipy.spatial import ConvexHull, KDTree
+from scipy.spatial.distance import cdist
+
+from eegcpgm.cortex.head import Sources
+from eegcpgm.datasets import fsaverage
+from eegcpgm.viz.scalp import plot_partitions
+from eegcpgm.viz.style import (
+    AxesLike,
+    canvas,
+    colours,
+    community_legend,
+    finish,
+    link_inks,
+    link_legend,
+    plain,
+)
+
+# Each view's axes: across the page, up the page, and towards the reader.
+_FROM_LEFT = np.array([[0, -1, 0], [0, 0, 1], [-1, 0, 0]])
+_FROM_RIGHT = np.array([[0, 1, 0], [0, 0, 1], [1, 0, 0]])
+_FROM_ABOVE = np.eye(3)
+_VIEWS = {
+    "left": (_FROM_LEFT, [False]),
+    "left, medial": (_FROM_RIGHT, [False]),
+    "above": (_FROM_ABOVE, [False, True]),
+    "right, medial": (_FROM_LEFT, [True]),
+    "right": (_FROM_RIGHT, [True]),
+}
+_GLASS = {"from the left": _FROM_LEFT, "from above": _FROM_ABOVE, "from the right": _FROM_RIGHT}
+_MOST_LINKS, _BESIDE = 6, 0.03  # of each network; metres
+
+
+@cache
+def _facets(view: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give the triangles that a view sees, far to near: their vertices, corners and light."""
+    brain, (axes, sides) = fsaverage.cortex(), _VIEWS[view]
+    points = brain.inflated.copy()
+    for is_right, edge, gap in ((False, np.max, -0.002), (True, np.min, 0.002)):
+        side = brain.is_right == is_right
+        points[side, 0] += gap - edge(points[side, 0])  # they come centred on each other
+    triangles = brain.triangles[np.isin(brain.is_right[brain.triangles[:, 0]], sides)]
+    corners = points[triangles] @ axes.T
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    facing = normals[:, 2] / np.linalg.norm(normals, axis=1)
+    seen = np.flatnonzero(facing > 0)
+    seen = seen[np.argsort(corners[seen, :, 2].mean(axis=1))]
+    folds = 0.08 * np.tanh(3 * brain.depth[triangles[seen]].mean(axis=1))
+    return triangles[seen], corners[seen, :, :2], (0.66 + 0.26 * facing[seen] - folds)[:, None]
+
+
+def _tints(sources: Sources, colour: np.ndarray, opacity: np.ndarray) -> np.ndarray:
+    """Give each vertex the RGB colour of its region, over white."""
+    brain = fsaverage.cortex()
+    # The midline counts as far, so that no vertex takes a region of the other hemisphere.
+    own = np.column_stack([sources.on_template, sources.centres[sources.regions, 0] > 0])
+    regions = sources.regions[KDTree(own).query(np.column_stack([brain.points, brain.is_right]))[1]]
+    return 1 - (opacity[regions] * ~brain.is_wall)[:, None] * (1 - colour[regions])
+
+
+def _network_tints(sources: Sources, labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return _tints(sources, colours(labels.clip(0)), weights**0.75)
+
+
+def _draw_view(ax: Axes, view: str, tints: np.ndarray, title: str) -> None:
+    vertices, corners, light = _facets(view)
+    shaded = tints[vertices].mean(axis=1) * light
+    mesh = PolyCollection(cast(list, corners), facecolors=shaded, antialiased=False, linewidths=0)
+    mesh.set(rasterized=True, in_layout=False)
+    ax.add_collection(mesh, autolim=False)
+    _frame(ax, corners.reshape(-1, 2), title)
+
+
+def _paint(rows: Sequence[tuple[str, np.ndarray]], axes: AxesLike) -> tuple[Figure, np.ndarray]:
+    """Draw a row of views for each (title, the vertices' colours)."""
+    figure, grid = canvas(axes, len(rows), len(_VIEWS), (2.1, 1.9 + 0.6 / len(rows)))
+    for index, (title, tints) in enumerate(rows):
+        for ax, view in zip(grid[index], _VIEWS, strict=True):
+            _draw_view(ax, view, tints, "" if index else view)
+        _name_row(grid[index, 0], title)
+    return figure, grid
+
+
+def _frame(ax: Axes, points: np.ndarray, title: str) -> None:
+    """Show `points` in a square, at one scale for all views."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    (x, y), reach = (low + high) / 2, 0.51 * (high - low).max()
+    ax.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach), aspect="equal")
+    ax.set_title(title, fontsize=10)
+    ax.set_axis_off()
+
+
+def _name_row(ax: Axes, title: str) -> None:
+    style = {"rotation": 90, "ha": "right", "va": "center", "fontsize": 11}
+    ax.text(
+        -0.04,
+        0.5,
+        "\n".join(plain(line, 26) for line in title.split("\n")),
+        style,
+        transform=ax.transAxes,
+    )
+
+
+def plot_networks(
+    sources: Sources, rows: Sequence[tuple[str, np.ndarray, np.ndarray]], axes: AxesLike, show: bool
+) -> Figure:
+    """Draw networks from five sides; a row is (title, labels, weights from 0 to 1)."""
+    painted = [
+        (title + ": no network" * bool(labels.max() < 0), _network_tints(sources, labels, weight))
+        for title, labels, weight in rows
+    ]
+    figure, _ = _paint(painted, axes)
+    if axes is None:
+        community_legend(figure, [labels for _, labels, _ in rows], "Network")
+    return finish(figure, show)
+
+
+def plot_values(
+    sources: Sources, rows: Sequence[tuple[str, np.ndarray]], unit: str, axes: AxesLike, show: bool
+) -> Figure:
+    """Draw a value for each region, and nothing where it is 0; a row is (title, values)."""
+    values = np.array([row for _, row in rows])
+    top, signed = max(np.abs(values).max(), 4), bool(values.min() < 0)
+    scale = ScalarMappable(Normalize(-top * signed, top), "RdBu_r" if signed else "Purples")
+    painted = [(title, _tints(sources, scale.to_rgba(row)[:, :3], row != 0)) for title, row in rows]
+    figure, grid = _paint(painted, axes)
+    figure.colorbar(scale, ax=grid, label=unit, location="bottom", shrink=0.25, pad=0.02)
+    return finish(figure, show)
+
+
+def _draw_glass(
+    panels: Sequence[Axes],
+    centres: np.ndarray,
+    ends: np.ndarray,
+    ink: np.ndarray,
+    sizes: np.ndarray,
+    title: str,
+) -> None:
+    """Draw links in a see-through brain from three sides; `ends` (n_links, 2) index `centres`."""
+    brain = fsaverage.cortex()
+    for ax, (view, axes) in zip(panels, _GLASS.items(), strict=True):
+        flat, places = brain.points @ axes[:2].T, centres @ axes[:2].T
+        for side in (brain.is_right, ~brain.is_right):
+            outline = flat[side][ConvexHull(flat[side]).vertices]
+            ax.fill(outline[:, 0], outline[:, 1], facecolor="0.96", edgecolor="0.75", zorder=0)
+        ax.add_collection(
+            LineCollection(list(places[ends]), colors=ink, linewidths=0.6 + 2.6 * sizes)
+        )
+        x, y = places[ends.ravel()].T
+        ax.scatter(
+            x, y, 34, np.repeat(ink, 2, axis=0), edgecolors="white", linewidths=0.6, zorder=3
+        )
+        _frame(ax, flat, view)
+    _name_row(panels[0], title)
+
+
+def _distinct_links(links: np.ndarray, centres: np.ndarray) -> list[tuple[int, int]]:
+    """Choose the strongest links, passing over those that only run beside a stronger one."""
+    near, left = cdist(centres, centres) < _BESIDE, links * (links > 0.1 * links.max())
+    chosen: list[tuple[int, int]] = []
+    while len(chosen) < _MOST_LINKS and left.any():
+        chosen.append(divmod(int(left.argmax()), len(left)))
+        beside = np.outer(*near[list(chosen[-1])])
+        left[beside | beside.T] = 0
+    return chosen
+
+
+def plot_network_links(
+    centres: np.ndarray,
+    rows: Sequence[tuple[str, np.ndarray, np.ndarray]],
+    axes: AxesLike,
+    show: bool,
+) -> Figure:
+    """Draw each network's strongest links; a row is (title, labels, links)."""
+    figure, grid = canvas(axes, len(rows), len(_GLASS), (2.8, 2.8 + 0.5 / len(rows)))
+    for panels, (title, labels, links) in zip(grid, rows, strict=True):
+        ends, sizes = [], []
+        for number in np.unique(labels[labels >= 0]):
+            inside = links * np.outer(labels == number, labels == number)
+            ends += (chosen := _distinct_links(inside, centres))
+            sizes += [inside[pair] / inside.max() for pair in chosen]
+        pairs = np.array(ends, int).reshape(-1, 2)
+        _draw_glass(
+            list(panels), centres, pairs, colours(labels[pairs[:, 0]]), np.array(sizes), title
+        )
+    if axes is None:
+        community_legend(figure, [row[1] for row in rows], "Network")
+    return finish(figure, show)
+
+
+def plot_link_changes(
+    centres: np.ndarray,
+    rows: Sequence[tuple[str, np.ndarray, np.ndarray]],
+    axes: AxesLike,
+    show: bool,
+) -> Figure:
+    """Draw links that change; a row is (title, their ends, their signed sizes)."""
+    figure, grid = canvas(axes, len(rows), len(_GLASS), (2.8, 2.8 + 0.5 / len(rows)))
+    for panels, (title, ends, sizes) in zip(grid, rows, strict=True):
+        widths = 0.4 * (sizes / np.abs(sizes).max(initial=1)) ** 2
+        _draw_glass(list(panels), centres, ends, link_inks(sizes), widths, title)
+    if axes is None:
+        link_legend(figure)
+    return finish(figure, show)
+
+
+def plot_recovery(
+    patches: np.ndarray,
+    positions: np.ndarray,
+    sources: Sources,
+    rows: Sequence[tuple[str, np.ndarray, np.ndarray, np.ndarray, np.ndarray]],
+) -> Figure:
+    """Draw planted patches (n, 3), a scalp map and the networks that were found, side by side.
+
+    A row is (title, the patches' labels, the electrodes', the regions', the regions' weights).
+    """
+    gaps, views = cdist(fsaverage.cortex().points, patches), ("left", "above", "right")
+    figure, grid = canvas(None, len(rows), 7, (1.6, 2.1))
+    for panels, (title, planted, electrodes, labels, weights) in zip(grid, rows, strict=True):
+        truth = np.where(
+            gaps.min(axis=1)[:, None] < 0.012, colours(planted[gaps.argmin(axis=1)]), 1
+        )
+        found = _network_tints(sources, labels, weights)
+        for index, view in enumerate(views):
+            _draw_view(panels[index], view, truth, "Planted" * (view == "above"))
+            _draw_view(panels[4 + index], view, found, "Found in the cortex" * (view == "above"))
+        plot_partitions(positions, [("Scalp map", electrodes, None)], None, panels[3], False)
+        _name_row(panels[0], title)
+    return figure
