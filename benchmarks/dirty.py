@@ -2,6 +2,8 @@
 
 import argparse
 import re
+import time
+import timeit
 import warnings
 from itertools import cycle, islice
 from pathlib import Path
@@ -14,6 +16,7 @@ from scipy import signal
 import eegcpgm
 from benchmarks.workload import conclude
 from eegcpgm.io.recordings.positions import template_positions
+from eegcpgm.preprocessing.noise import find_noise
 
 SECONDS = 4
 EIGHT = ["F3", "F4", "C3", "Cz", "C4", "Pz", "O1", "O2"]
@@ -47,18 +50,18 @@ def noise(rng, shape, sfreq, low=None, high=None):
 
 def spoil_electrode(kind, own, sd, sfreq, rng):
     """Give an electrode's faulty signal; `sd` is the EEG's usual SD times the size."""
-    n, time = len(own), np.arange(len(own)) / sfreq
+    n, clock = len(own), np.arange(len(own)) / sfreq
     if kind == "broadband":
         return own + sd * noise(rng, (n,), sfreq)
     if kind == "line":  # sampling may fold it to a lower frequency
-        return own + 2 * sd * np.sin(2 * np.pi * rng.choice([49.95, 60]) * time)
+        return own + 2 * sd * np.sin(2 * np.pi * rng.choice([49.95, 60]) * clock)
     if kind == "pops":  # every 3 s on average
         jumps = (rng.random(n) < 1 / (3 * sfreq)) * rng.choice([-1, 1], n)
         return own + 6 * sd * signal.lfilter([1], [1, -np.exp(-5 / sfreq)], jumps)
     if kind == "drift":
         return own + 4 * sd * noise(rng, (n,), sfreq, high=0.5)
     if kind == "loosens":  # for the last third
-        return own + 2 * sd * noise(rng, (n,), sfreq, high=40) * (time > 2 / 3 * time[-1])
+        return own + 2 * sd * noise(rng, (n,), sfreq, high=40) * (clock > 2 / 3 * clock[-1])
     pink = signal.lfilter([1], [1, -np.exp(-20 / sfreq)], rng.standard_normal(n))
     return sd / 2 * pink / pink.std()  # disconnected: no EEG, and half to twice its size
 
@@ -66,14 +69,14 @@ def spoil_electrode(kind, own, sd, sfreq, rng):
 def artefact(kind, names, sd, size, sfreq, rng):
     """Give what an artefact adds to one trial."""
     places, n = template_positions(names), round(SECONDS * sfreq)
-    time, start = np.arange(n) / sfreq, rng.uniform(0.2, SECONDS - 1.2)
+    clock, start = np.arange(n) / sfreq, rng.uniform(0.2, SECONDS - 1.2)
 
     def near(site, reach):
         distance = np.linalg.norm(places - template_positions([site]), axis=1)
         return np.exp(-(distance - np.nanmin(distance)) / reach)[:, None]
 
     def bump(seconds):
-        return np.sin(np.pi * np.clip((time - start) / seconds, 0, 1)) ** 2
+        return np.sin(np.pi * np.clip((clock - start) / seconds, 0, 1)) ** 2
 
     if kind == "muscle":
         site = rng.choice(["T7", "T8", "Oz", "Fpz"])
@@ -85,7 +88,7 @@ def artefact(kind, names, sd, size, sfreq, rng):
         return 4 * size * sd * gains * bump(1) * noise(rng, (n,), sfreq, 0.5, 5)
     if kind == "step":  # in a few electrodes, which have recovered by the trial's end
         which = rng.permutation(len(names))[:, None] < rng.integers(1, 4)
-        return 6 * size * sd * which * (time > start) * (SECONDS - time) / (SECONDS - start)
+        return 6 * size * sd * which * (clock > start) * (SECONDS - clock) / (SECONDS - start)
     return 2 * size * sd * bump(1) * noise(rng, (len(names), n), sfreq)  # a burst of noise
 
 
@@ -132,8 +135,10 @@ def peers(raw):
     from autoreject import get_rejection_threshold
     from pyprep import NoisyChannels
 
-    prep = NoisyChannels(raw.copy(), random_state=0)
-    prep.find_all_bads(ransac=False)
+    prep = NoisyChannels(raw.copy(), random_state=0, ransac=False)
+    prep.find_all_bads()
+    if len(prep.get_bads()) == len(raw.ch_names):
+        return set(raw.ch_names), set()
     rest = raw.copy().drop_channels(prep.get_bads()).filter(1, None)
     epochs = mne.make_fixed_length_epochs(rest, SECONDS, preload=True)
     limit = get_rejection_threshold(epochs, random_state=0, verbose=False)["eeg"]
@@ -176,6 +181,19 @@ def closed_eyes(folder):
             print(f"S{subject:03}{', band-passed before' if band else ''}:", *counts)
 
 
+def cost(folder):
+    """Time the search beside all the work from recording to communities, in CPU seconds."""
+    runs = eegcpgm.datasets.load_physionet(1, data_dir=folder / "eegmmidb")
+    data = eegcpgm.make_epochs(runs).get_data()
+    times = np.arange(len(data))
+    jobs = [
+        lambda: find_noise(lambda row: (data[row], 160.0), 0 * times, times),
+        lambda: eegcpgm.analyze(eegcpgm.make_epochs(runs)),
+    ]
+    search, whole = (min(timeit.repeat(job, timer=time.process_time, number=1)) for job in jobs)
+    print(f"\nOn S001, the search takes {search:.3f} s of {whole:.3f} s")
+
+
 def main():
     finders = {"ours": ours, "band-passed": band_passed, "peers": peers}
     parser = argparse.ArgumentParser(description=__doc__)
@@ -200,6 +218,7 @@ def main():
         print((100 * part.pivot_table("named", rows, columns)).round(1).to_string())
     print("\nUntouched:\n", untouched.groupby("what").named.agg(["sum", "size"]), sep="")
     closed_eyes(given.data)
+    cost(given.data)
     totals = planted.groupby("what").named.agg(["mean", "size"])
     conclude(
         {

@@ -27,8 +27,11 @@ def warn_if_filtered_out(
     remedy = "Pass fmin and fmax to make_epochs too." if "band" in notes.preprocessing else _REMEDY
     intact = True
     for highpass, lowpass in dict.fromkeys((info["highpass"], info["lowpass"]) for info in infos):
-        filters = [f"a high-pass filter at {highpass:g} Hz"] * (low < highpass - 1e-3)
-        filters += [f"a low-pass filter at {lowpass:g} Hz"] * (high > lowpass + 1e-3)
+        cuts = {
+            f"a high-pass filter at {highpass:g} Hz": highpass - low,
+            f"a low-pass filter at {lowpass:g} Hz": high - lowpass,
+        }
+        filters = [name for name, lost in cuts.items() if lost > 1e-3]
         left = max(min(high, lowpass) - max(low, highpass), 0) / (high - low)
         intact &= left >= _ENOUGH
         if filters:
@@ -44,7 +47,7 @@ def warn_if_empty(
     read: Reader, trials: list[Trial], band: tuple[float, float], notes: Notes
 ) -> None:
     """Name the filter that the spectrum shows, since most files do not record theirs."""
-    verdicts = [_filter_seen(*read(row), *band) for row in some(len(trials), 12)]
+    verdicts = [_filter_seen(*read(row), *band) for row in some(len(trials), 8)]
     n_runs = len({trial.run for trial in trials})  # the filter may be in one run only
     for kind in sorted(set(filter(None, verdicts))):
         if verdicts.count(kind) >= len(verdicts) / (1 + min(n_runs, 3)):

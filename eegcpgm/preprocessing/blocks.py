@@ -48,7 +48,8 @@ def block_trials(
 
 def _block(cue: Cue, tmin: float | None, tmax: float | None, sfreq: float) -> Cue:
     ends = [] if tmax is None else [round(tmax * sfreq)]
-    ends += [cue.length] * (cue.length >= SHORTEST_PERIOD * sfreq)
+    if cue.length >= SHORTEST_PERIOD * sfreq:
+        ends.append(cue.length)
     if not ends:
         return cue._replace(flaw="its marker has no duration, so --tmax must end the block")
     first = round((tmin or 0) * sfreq)

@@ -59,7 +59,7 @@ def ranges(data: np.ndarray) -> np.ndarray:
 
 def some(count: int, most: int) -> list[int]:
     """Choose up to `most` of `count` indices, evenly spread."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
+    return [round(i * (count - 1) / max(min(count, most) - 1, 1)) for i in range(min(count, most))]
 
 
 def chosen(items: Sequence[_Item], indices: np.ndarray) -> list[_Item]:

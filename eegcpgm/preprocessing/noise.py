@@ -52,11 +52,11 @@ def find_noise(
     peaks, powers, unshared, pooled = [], [], [], np.zeros(())
     for row in order.tolist():
         bands, scale = _spectrogram(*read(row))
-        frames = scale * np.array([np.einsum("cfk,cfk->cf", band, band) for band in bands], float)
-        peaks.append(frames.max(axis=2))
+        frames = scale * np.array([np.einsum("kfc,kfc->fc", band, band) for band in bands], float)
+        peaks.append(frames.max(axis=1))
         if row in sample:
             correlations = np.array(list(map(_correlations, bands)))
-            powers.append(frames.sum(axis=2))
+            powers.append(frames.sum(axis=1))
             unshared.append(1 - np.square(correlations).max(axis=2))
             pooled = pooled + correlations[_EEG] / len(sample)
     channels = _noisy_channels(np.array(powers), np.array(unshared), pooled)
@@ -66,42 +66,42 @@ def find_noise(
 
 
 def _spectrogram(trial: np.ndarray, sfreq: float) -> tuple[list[np.ndarray], float]:
-    """Give each band's coefficients, (n_channels, n_frames, n), and the unit of their squares."""
-    n_times = trial.shape[1]
+    """Give each band's coefficients, (n, n_frames, n_channels), and the unit of their squares."""
+    n_channels, n_times = trial.shape
     length = min(max(4, round(_FRAME * sfreq)), n_times)
-    centred = trial - trial.mean(axis=1, keepdims=True)
-    size = float(np.abs(centred[:, 0]).max()) or 1.0  # float32 is quick, but has little range
-    scaled = np.multiply(centred, 1 / size, out=np.empty(trial.shape, np.float32))
     starts = some(n_times - length + 1, round(2 * n_times / length) - 1)
-    frames = np.lib.stride_tricks.sliding_window_view(scaled, length, 1)[:, starts]
-    flat, shape = frames.reshape(-1, length), frames.shape[:2]
-    return [
-        (flat @ waves).reshape(*shape, waves.shape[1]) for waves in _waves(length, sfreq)
-    ], size**2
+    # Single precision is quick, but has room for neither an offset nor odd units.
+    centred = np.subtract(trial, trial[:, :1], out=np.empty(trial.shape, np.float32))
+    size = float(np.abs(centred[:, ::7]).max()) or 1.0
+    frames = np.concatenate([centred[:, start : start + length] for start in starts])
+    waves, edges = _waves(length, sfreq)
+    spectra = (waves / size @ frames.T).reshape(-1, len(starts), n_channels)
+    spectra[0] -= spectra[0].mean(axis=0)
+    return np.split(spectra, edges), size**2
 
 
 @lru_cache(maxsize=4)
-def _waves(length: int, sfreq: float) -> list[np.ndarray]:
-    """Give each band's tapered cosines and sines, (length, n). At 0 Hz, it is the frame's mean."""
+def _waves(length: int, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """Give tapered cosines and sines, (n, length), and where bands start. The first is a mean."""
     freqs = np.fft.rfftfreq(length, 1 / sfreq)
     freqs = freqs[freqs <= _HIGHEST]
-    waves = np.exp(2j * np.pi * np.outer(np.arange(length) / sfreq, freqs))
-    waves *= np.hanning(length + 1)[:-1, None]
-    waves -= waves.mean(axis=0)
-    waves[:, 0] = 0.5
-    bands = np.split(waves / length, np.searchsorted(freqs, [b.start for b in _BANDS[1:]]), axis=1)
-    return [np.hstack([band.real, band.imag]).astype(np.float32) for band in bands]
+    waves = np.exp(2j * np.pi * np.outer(freqs, np.arange(length) / sfreq))
+    waves *= np.hanning(length + 1)[:-1]
+    waves -= waves.mean(axis=1, keepdims=True)
+    waves[0] = 0.5
+    real = np.stack([waves.real, waves.imag], axis=1).reshape(-1, length) / length
+    return real.astype(np.float32), 2 * np.searchsorted(freqs, [b.start for b in _BANDS[1:]])
 
 
 def _correlations(band: np.ndarray) -> np.ndarray:
-    rows = band.reshape(len(band), -1)
-    products = rows @ rows.T
-    norms = np.sqrt(products.diagonal())
+    columns = band.reshape(-1, band.shape[2])
+    products = columns.T @ columns
+    scale = _ratio(1, np.sqrt(products.diagonal()))
     np.fill_diagonal(products, 0)
-    return _ratio(products, np.outer(norms, norms))
+    return scale[:, None] * products * scale
 
 
-def _ratio(values: np.ndarray, usual: np.ndarray) -> np.ndarray:
+def _ratio(values: np.ndarray | float, usual: np.ndarray) -> np.ndarray:
     return values / np.where(usual > 0, usual, np.inf)
 
 

@@ -54,7 +54,8 @@ def _curvature(signal: np.ndarray, step: int) -> np.ndarray:
 
 def _upper_quartile(values: np.ndarray) -> np.ndarray:
     """Estimate it for each row from a sample, in which what is not finite counts as zero."""
-    sample = np.nan_to_num(values[:, :: 1 + values.shape[1] // 200], posinf=0)
+    sample = values[:, :: 1 + values.shape[1] // 200]
+    sample = np.where(np.isfinite(sample), sample, 0)
     return np.sort(sample)[:, 3 * sample.shape[1] // 4] if sample.size else np.zeros(len(sample))
 
 

@@ -28,6 +28,7 @@ Conditions: TypeAlias = Mapping[str, str | int | Sequence[str | int]] | Sequence
 
 PAST_AN_END = "runs past an end of the recording"
 _MAX_DEFAULT_CONDITIONS = 12
+_TOO_SHORT = 12  # seconds
 SHORTEST_PERIOD = 1.0  # seconds; a briefer marker is a cue, and says nothing of the trial's end
 
 
@@ -90,11 +91,7 @@ def marked_trials(
     markers = _markers(runs, conditions is not None, notes)
     found = sorted({marker.name for run in markers for marker in run})
     if not found:
-        raise ValueError(
-            "No markers were found in annotations, a stim channel or an events table (--events). "
-            "To cut the recording into equal trials, with each file as a condition, use "
-            "--fixed-length SECONDS (fixed_length= in Python)."
-        )
+        raise ValueError(_no_markers(runs))
     wanted = _wanted(conditions, found, notes)
     by_tag = conditions is not None and isinstance(runs[0], mne.BaseEpochs)
     condition_of: dict[str, str] = {}
@@ -146,7 +143,9 @@ def _warn_of_spellings(
         frequent = [
             key
             for key, other in used.items()
-            if counts[other] >= 4 * count and re.findall(r"-?\d+", key) == numbers
+            if counts[other] >= 4 * count
+            and abs(len(key) - len(plain)) <= 1
+            and re.findall(r"-?\d+", key) == numbers
         ]
         if used.get(plain, name) != name:
             say, other = notes.warn, used[plain]
@@ -171,6 +170,16 @@ def present_conditions(
         c: [m for m in names if match_marker(m, found, False)] for c, names in wanted.items()
     }
     return {condition: names for condition, names in present.items() if names}
+
+
+def _no_markers(runs: Sequence[mne.io.BaseRaw]) -> str:
+    seconds = sum(len(run.times) / run.info["sfreq"] for run in runs)
+    hint = f" But {seconds:g} s are too short for more than a trial or two."
+    return (
+        "No markers were found in annotations, a stim channel or an events table (--events). "
+        "To cut the recording into equal trials, with each file as a condition, use "
+        f"--fixed-length SECONDS (fixed_length= in Python).{hint if seconds < _TOO_SHORT else ''}"
+    )
 
 
 def _unknown_marker(name: str, found: list[str]) -> str:

@@ -215,3 +215,13 @@ def test_positions_in_other_axes_are_reported():
     assert_allclose(again.get_montage().get_positions()["ch_pos"]["C3"], places["C3"], atol=1e-6)
     with pytest.warns(DataWarning, match="positions"):
         planted_analysis(epochs.set_montage(montage))
+
+
+@pytest.mark.filterwarnings("ignore::eegcpgm.DataWarning")
+@pytest.mark.parametrize(
+    "name", ["egi.raw", "fieldtrip_epochs.mat", "fieldtrip_raw.mat", "lsl.xdf"]
+)
+def test_short_files_are_read_and_called_short(shared, name):
+    recording = read_recording(shared / "devices" / name)
+    with pytest.raises(ValueError, match="too short"):
+        make_epochs(recording)

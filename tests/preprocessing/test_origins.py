@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from eegcpgm import DataWarning, make_epochs
+from eegcpgm import DataWarning, make_epochs, read_recording
 from eegcpgm._notes import Notes
 from eegcpgm.preprocessing.origins import epoch_origins
 from tests.factories import notes_of, planted_analysis, planted_epochs, planted_raw
@@ -99,3 +99,8 @@ def test_made_up_events_are_no_overlap(step):
     epochs = mne.EpochsArray(made.get_data(), made.info, events, verbose="error")
     assert origins(epochs) == ([0] * 12, list(range(0, 48, 4)))
     assert any("not their true times" in text for text in planted_analysis(epochs).messages)
+
+
+def test_a_paused_recording(shared):
+    table = make_epochs(read_recording(shared / "devices" / "paused.edf")).metadata
+    assert table["run"].tolist() == [0, 0, 1, 1] and table["onset"].tolist() == [1, 11, 31, 41]

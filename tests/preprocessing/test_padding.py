@@ -90,11 +90,10 @@ def test_narrow_bands_are_not_taken_for_constants(band):
     assert not len(constant_spans(raw.get_data(), raw.info).channels)
 
 
-@pytest.mark.filterwarnings("ignore:No position")
 def test_eegmat(shared):
     def cut(subject, seconds):
         path = shared / "eegmat" / f"sub-{subject}" / "eeg" / f"sub-{subject}_task-rest_eeg.edf"
-        return make_epochs(read_recording(path), fixed_length=seconds, exclude="EEG A2-A1")
+        return make_epochs(read_recording(path), fixed_length=seconds)
 
     with pytest.warns(DataWarning, match="padding"):
         assert dropped(cut(31, 4)) == {76: PADDING}

@@ -86,7 +86,14 @@ def test_a_marker_in_another_spelling_is_named(usual, odd):
 
 @pytest.mark.parametrize(
     ("usual", "odd", "told"),
-    [("left", "lfet", 1), ("cue1", "cue2", 0), ("1", "-1", 0), ("1_11", "11_1", 0), ("1", "10", 0)],
+    [
+        ("left", "lfet", 1),
+        ("cue1", "cue2", 0),
+        ("square/rt", "square", 0),
+        ("1", "-1", 0),
+        ("1_11", "11_1", 0),
+        ("1", "10", 0),
+    ],
 )
 def test_a_slip_of_the_keys_is_a_notice_and_another_number_is_none(usual, odd, told):
     raw = planted_raw(markers=(usual, "task"))
