@@ -25,6 +25,14 @@ def shared():
     return SHARED
 
 
+@pytest.fixture(scope="session", autouse=True)
+def head_cache(tmp_path_factory):
+    """Keep heads out of the user's own cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("EEGCPGM_CACHE", str(tmp_path_factory.mktemp("heads")))
+        yield
+
+
 @pytest.fixture
 def no_figures(monkeypatch):
     """Leave the figures out of reports, in tests that are not about them; they take seconds."""
@@ -48,7 +56,7 @@ def site(tmp_path, monkeypatch):
     """Point every download at a loopback server, and every folder and setting into tmp_path."""
     monkeypatch.chdir(tmp_path)
     for name in list(os.environ):
-        if name.startswith(("MNE_DATA", "MOABB_", "EEGCPGM_")):
+        if name.startswith(("MNE_DATA", "MOABB_", "EEGCPGM_BCI", "EEGCPGM_PHYSIO")):
             monkeypatch.delenv(name)
     with Site() as server:
         environment = {

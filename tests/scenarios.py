@@ -6,6 +6,9 @@ import numpy as np
 import eegcpgm
 from eegcpgm.datasets import simulate_networks
 
+CAP_19 = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
+CAP_32 = CAP_19 + "AF3 AF4 FC5 FC1 FC2 FC6 CP5 CP1 CP2 CP6 PO3 PO4 Oz".split()  # noqa: SIM905
+
 
 def with_evoked(epochs, rng, size):
     """Add to "task" a burst at 10 Hz that two scalp patterns show 25 ms apart."""

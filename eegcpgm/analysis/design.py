@@ -1,12 +1,12 @@
 """What the order and timing of the trials allow a test to do."""
 
-from itertools import combinations, islice, pairwise
+from itertools import combinations
 
 import numpy as np
 
 from eegcpgm._notes import Notes
+from eegcpgm.connectivity.fourier import Spectra
 from eegcpgm.preprocessing.faults import Trial
-from eegcpgm.preprocessing.signals import Signals
 from eegcpgm.stats.blocks import Scheme, find_scheme, spaced
 
 ALPHA = 0.05
@@ -20,27 +20,11 @@ def condition_pairs(names: list[str]) -> list[tuple[str, str]]:
     return pairs if len(names) <= _ALL_PAIRS_UP_TO else pairs[: len(names) - 1]
 
 
-def overlap_span(signals: Signals) -> float:
-    """Give the seconds within which trials overlap, or 0 if none do.
-
-    The samples must agree with the onsets, since Epochs made from an array have made-up ones.
-    """
-    origins = signals.origins
-    order = sorted(range(len(origins)), key=lambda row: origins[row][1:3])
-    span = _SLACK * min(data.shape[1] / sfreq for data, _, sfreq in signals.views)
-    gaps = ((a, b, origins[b].onset - origins[a].onset) for a, b in pairwise(order))
-    close = ((a, b, gap) for a, b, gap in gaps if origins[a].run == origins[b].run and gap < span)
-    shared = []
-    for a, b, gap in islice(close, 9):
-        (earlier, sfreq), (later, _) = signals.samples(a), signals.samples(b)
-        tail = earlier[:, round(gap * sfreq) :]
-        parts = [part - part.mean(axis=1)[:, None] for part in (tail, later[:, : tail.shape[1]])]
-        shared.append(np.vdot(*parts) > 0.5 * np.prod(list(map(np.linalg.norm, parts))))
-    return span if 2 * sum(shared) > len(shared) else 0.0
-
-
-def assumed_span(origins: list[Trial]) -> float:
-    """Stand in for `overlap_span` in a result of format 1, which holds no samples."""
+def overlap_span(origins: list[Trial], spectra: Spectra | None) -> float:
+    """Give the seconds within which trials must start to overlap."""
+    if spectra:
+        return _SLACK * spectra.seconds
+    # Format 1 has no spectra, and kept the made-up onsets of Epochs from an array.
     made_up = np.median(np.abs(np.diff([trial.onset for trial in origins], prepend=0))) < 0.1
     return 0.0 if made_up else _SLACK * min(trial.duration for trial in origins)
 

@@ -6,6 +6,7 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eegcpgm._notes import Notes
 from eegcpgm._parallel import single_threaded_blas
 from eegcpgm.analysis.options import Options
 from eegcpgm.connectivity.layers import mean_layer, rescale, threshold
@@ -13,6 +14,7 @@ from eegcpgm.connectivity.measures import PAPER_MEASURES, Band, measure_pairs, t
 from eegcpgm.detection.communities import Communities, find_communities
 from eegcpgm.detection.methods import METHODS
 from eegcpgm.detection.product import ProductGraph
+from eegcpgm.preprocessing.runs import prepared
 
 
 def measure(trial: np.ndarray, sfreq: float, options: Options) -> np.ndarray:
@@ -41,7 +43,7 @@ def as_trials(data: ArrayLike | mne.BaseEpochs, sfreq: float | None) -> tuple[np
     if isinstance(data, mne.BaseEpochs):
         if sfreq is not None and not np.isclose(sfreq, data.info["sfreq"]):
             raise ValueError(f"sfreq is {sfreq:g}, but the Epochs have {data.info['sfreq']:g} Hz.")
-        source = data if data.preload else data.copy()  # loading drops bad epochs in place
+        source, _ = prepared(data, list(range(len(data.ch_names))), Notes())
         data, sfreq = source.get_data(copy=False, verbose="error"), data.info["sfreq"]
     if sfreq is None:
         raise ValueError("An array has no sampling rate: pass sfreq, in Hz.")

@@ -11,7 +11,6 @@ import numpy as np
 from eegcpgm._notes import Notes
 from eegcpgm.analysis.clustering import Clustering
 from eegcpgm.analysis.comparison import Comparison, motor_sizes
-from eegcpgm.analysis.design import assumed_span
 from eegcpgm.analysis.options import Options
 from eegcpgm.analysis.result import Result
 from eegcpgm.analysis.summary import ConditionSummary, Summary
@@ -125,7 +124,6 @@ def _write_files(analysis: Result, folder: Path) -> None:
         "runs": runs,
         "onsets": onsets,
         "durations": durations,
-        "overlap_span": trials.span,
     } | {key: value for key, value in optional.items() if value is not None}
     if trials.spectra:
         arrays |= {f"spectra_{key}": value for key, value in trials.spectra._asdict().items()}
@@ -188,7 +186,6 @@ def read_result(folder: Path, kind: type[R]) -> R:
         summary.notes,
         arrays["connectivity"],
         spectra,
-        float(arrays["overlap_span"]) if "overlap_span" in arrays else assumed_span(origins),
     )
     clustering = Clustering(
         summary.n_communities,

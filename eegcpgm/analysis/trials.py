@@ -22,7 +22,11 @@ class Trials(Design):
 
     pairs: np.ndarray  # (n_trials, n_layers, n_pairs), the upper triangles
     spectra: Spectra | None  # for the tests of coupling; format 1 has none
-    span: float  # trials that start within so many seconds overlap
+
+    @property
+    def span(self) -> float:
+        """The seconds within which trials must start to overlap."""
+        return overlap_span(self.origins, self.spectra)
 
 
 def measure_connectivity(signals: Signals, options: Options, workers: Workers) -> Trials:
@@ -40,7 +44,7 @@ def measure_connectivity(signals: Signals, options: Options, workers: Workers) -
     design = {name: getattr(signals, name) for name in Design.__dataclass_fields__}
     # The margin is what a Welch window lets in from outside a band, which the twin needs too.
     spectra = spectra_of(signals, options.bands, 2 / options.window)
-    return Trials(**design, pairs=pairs, spectra=spectra, span=overlap_span(signals))
+    return Trials(**design, pairs=pairs, spectra=spectra)
 
 
 def spectra_of(signals: Signals, bands: Sequence[Band], margin: float = 0) -> Spectra:

@@ -13,6 +13,7 @@ from eegcpgm.cli.cohort import cohort
 from eegcpgm.cli.demo import demo
 from eegcpgm.cli.graph import graph
 from eegcpgm.cli.options import DATASETS, RUNNING
+from eegcpgm.cli.printing import show_warning, warned
 from eegcpgm.cli.reproduce import reproduce
 from eegcpgm.cli.run import run
 
@@ -60,14 +61,11 @@ def _options(
     """Find communities in EEG brain networks, and say how far they can be trusted."""
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
-
-
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input ends in a message and a non-zero exit, with no traceback."""
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = show_warning
+        warned.clear()
         try:
             app(arguments, prog_name="eegcpgm")
         except (ValueError, OSError, ImportError, MemoryError) as error:

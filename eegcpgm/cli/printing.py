@@ -5,6 +5,21 @@ import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 
+warned: set[str] = set()
+
+
+def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """Print a warning without its source line."""
+    warned.add(str(message))
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def notify(messages: Iterable[str]) -> None:
+    """Print the start of each notice that was no warning; the report has them whole."""
+    for message in messages:
+        if message not in warned:
+            say(f"Note: {textwrap.shorten(message, 190)}")
+
 
 def say(text: str) -> None:
     """Print a sentence, whatever the terminal's encoding."""

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from eegcpgm.cli.flags import Flags, with_flags
 from eegcpgm.cli.options import DATASETS, DataDir, Jobs, Out
-from eegcpgm.cli.printing import conclude, say
+from eegcpgm.cli.printing import conclude, notify, say
 
 if TYPE_CHECKING:
     from eegcpgm.io.recordings.reader import Recording
@@ -98,6 +98,7 @@ def run(
     except (ValueError, TypeError) as error:
         source = ", ".join(file.name for file in files) if files else f"{dataset} {subject}"
         raise ValueError(f"{source}: {error}") from error
+    notify(analysis.messages)
     say("Testing, and drawing the report...")
     summary = summarize(analysis, flags.n_permutations)
     source_flags = {"dataset": dataset, "subject": subject, "data_dir": data_dir, "runs": runs}

@@ -43,14 +43,14 @@ def subject_measures(
         except Untestable:
             continue
         scalp = [axes @ band for axes, band in zip(white.patterns, white.bands, strict=True)]
-        found[name] = _link_measures(scalp) | _node_measures(result, rows, picks)
+        found[name] = link_measures(scalp) | _node_measures(result, rows, picks)
         if to_regions is not None:
-            regions = _link_measures([to_regions @ band for band in scalp])
+            regions = link_measures([to_regions @ band for band in scalp])
             found[name] |= {CORTEX + key: value for key, value in regions.items()}
     return found
 
 
-def _link_measures(bands: list[np.ndarray]) -> Measures:
+def link_measures(bands: list[np.ndarray]) -> Measures:
     """Average each trial's coherency, whose two parts keep their signs, and its power in dB."""
     upper, links, power = np.triu_indices(bands[0].shape[1], 1), [], []
     for values in bands:

@@ -1,5 +1,6 @@
 """A cohort's tables and report."""
 
+import textwrap
 from functools import partial
 from pathlib import Path
 
@@ -116,7 +117,7 @@ def write_group(
     for subject, own in subjects.items():
         tested = [text for test in own.comparisons for text in test.messages]
         for text in [*own.notes.messages, *own.clustering_messages, *tested]:
-            notices.setdefault(text, []).append(subject)
+            notices.setdefault(textwrap.shorten(text, 220), []).append(subject)
     page.bullets((f"Subject {listed(names)}: {text}" for text, names in notices.items()), "caution")
     page.heading("Methods and citations")
     first = next(iter(subjects.values()))

@@ -121,7 +121,8 @@ def result_folder(out: Path, kind: str, summary: Json, index: str = SUMMARY) -> 
     """Yield a scratch folder to fill, then move its files into `out`, with the summary last.
 
     Files that an earlier result's summary lists are removed, unless that result is the same
-    as this one. Other files in `out` are left alone. `index` names the summary's file.
+    as this one, which brings no report of its own. Other files in `out` are left alone.
+    `index` names the summary's file.
     """
     check_writable(out)
     out.mkdir(parents=True, exist_ok=True)
@@ -135,7 +136,7 @@ def result_folder(out: Path, kind: str, summary: Json, index: str = SUMMARY) -> 
         content = json.loads(json.dumps(head | summary))
         earlier = _earlier_summary(out, index)
         listed = {n: h for n, h in earlier.pop("files", {}).items() if _OUR_FILES.fullmatch(n)}
-        kept = listed if earlier == content else {}
+        kept = listed if earlier == content and "report.html" not in names else {}
         content["files"] = kept | {name: sha256(new / name) for name in names}
         text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
         (new / index).write_text(text + "\n", encoding="utf-8")

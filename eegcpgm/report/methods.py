@@ -92,6 +92,7 @@ def _preprocessing(done: dict[str, Any]) -> list[str]:
     where = f"from {done['tmin']:g} to {done['tmax']:g} s relative to each marker"
     if done["fixed_length"]:
         where = f"of {done['tmax'] - done['tmin']:g} s, one every {done['fixed_length']:g} s"
+        where += " within each marked block" * bool(done.get("blocks"))
     parts = [
         "Each run was band-passed to {:g}-{:g} Hz with a zero-phase FIR filter".format(
             *done["band"]

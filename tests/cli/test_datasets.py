@@ -72,11 +72,18 @@ def test_a_cohort_of_dataset_1_with_a_failed_download(cli):
 def test_a_cohort_of_a_moabb_dataset(cli, monkeypatch):
     from moabb.datasets import base, utils
 
+    loaded = []
+
     class Simulated(base.BaseDataset):
-        def __init__(self):
-            super().__init__([1, 2], 1, {"left_hand": 1, "feet": 2}, "Simulated", [2, 4], "imagery")
+        def __init__(self, accept=False):
+            events = {"left_hand": 1, "feet": 2}
+            super().__init__([1, 2], 1, events, "Simulated", [2, 4], "imagery", doi="10.0/x")
+            self.accept = accept
 
         def _get_single_subject_data(self, subject):
+            if not self.accept:
+                raise AttributeError("You must accept licence term to download this dataset")
+            loaded.append(subject)
             return {"0": {"0": planted_raw(seed=subject, markers=("left_hand", "feet"))}}
 
         def data_path(self, subject):
@@ -87,8 +94,6 @@ def test_a_cohort_of_a_moabb_dataset(cli, monkeypatch):
     flags = [
         "--subjects",
         "2",
-        "--tmax",
-        2,
         "--n-communities",
         3,
         "--method",
@@ -96,10 +101,15 @@ def test_a_cohort_of_a_moabb_dataset(cli, monkeypatch):
         "--jobs",
         1,
     ]
-    code, text = cli("cohort", "--dataset", "simulated", *flags, "--out", "out")
-    assert code == 0, text
+    command = ["cohort", "--dataset", "simulated", *flags, "--out", "out"]
+    assert "add --accept-terms" in cli(*command)[1]
+    code, text = cli(*command, "--accept-terms")
+    assert code == 0 and loaded == [2], text
+    assert "up to date" in cli(*command, "--accept-terms")[1]
+    assert "Simulated (doi:10.0/x)" in Path("out/report.html").read_text(encoding="utf-8")
     analysis = read_analysis("out/subjects/sub-2")
     assert analysis.trials.origins[0].onset == 4  # its trials start 2 s after the marker
+    assert analysis.trials.origins[0].duration == 2  # the length of the dataset's interval
     assert sorted(np.bincount(analysis.consensus["feet"])) == [4, 6, 8]
     assert "no dataset 'other'" in cli("cohort", "--dataset", "other", "--out", "out")[1]
 

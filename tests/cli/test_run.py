@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from eegcpgm import read_analysis
+from eegcpgm import read_analysis, read_networks
 from tests.factories import physionet_runs, planted_analysis, planted_raw
 
 
@@ -102,8 +102,9 @@ def test_the_demo_says_that_it_is_simulated_and_how_well_it_did(cli, tmp_path):
     code, text = cli("demo", "--out", tmp_path)
     assert code == 0
     for output in (text, (tmp_path / "report.html").read_text(encoding="utf-8")):
-        assert "These data are simulated" in output and "recovered with an NMI of" in output
-    assert read_analysis(tmp_path).labels.shape == (200, 59)
+        assert "These data are simulated" in output and "recovered with an adjusted" in output
+    assert read_analysis(tmp_path).labels.shape == (200, 64)
+    assert all(read_networks(tmp_path).n_networks.values())
 
 
 def test_help_imports_nothing_heavy():

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -25,6 +26,7 @@ FLAGS = [
     "--conditions",
     "rest,task",
 ]
+FORMAT_1 = Path(__file__).parents[1] / "release" / "format_1"
 SUBJECTS = ("01", "02", "03")
 
 
@@ -137,6 +139,14 @@ def test_only_what_changed_is_redone_and_a_broken_subject_stops_no_other(
         "cohort", root, "--out", out, "--jobs", 1, "--subjects", "02", "--tmax", 3, *FLAGS
     )
     assert "02: analysed" in text
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_results_of_format_1_are_redone(bids, cli, tmp_path):
+    out = shutil.copytree(FORMAT_1 / "cohort", tmp_path / "out")
+    code, text = cli("cohort", bids, "--out", out, "--jobs", 1, "--subjects", "01,02", *FLAGS)
+    assert code == 0 and "01: analysed" in text
+    assert read_analysis(out / "subjects" / "sub-01").mixing_nmi["rest"] > 0.9
 
 
 @pytest.mark.parametrize(

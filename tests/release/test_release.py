@@ -9,6 +9,7 @@ import pytest
 
 import eegcpgm
 from eegcpgm.io.results import is_intact, read_summary
+from eegcpgm.viz.style import offscreen
 from tests.factories import PLANTED
 from tests.release import surface
 
@@ -95,3 +96,12 @@ def test_a_cohort_and_a_graph_of_format_1_open_whole(kind):
     assert summary == json.loads((FORMAT_1 / kind / "summary.json").read_text(encoding="utf-8"))
     assert summary["kind"] == kind and len(summary["files"]) >= 3
     assert all(is_intact(FORMAT_1 / kind, summary, name) for name in summary["files"])
+
+
+def test_a_cohort_of_format_1_opens_in_python():
+    cohort = eegcpgm.read_cohort(FORMAT_1 / "cohort")
+    assert cohort.summary == read_summary(FORMAT_1 / "cohort") and cohort.subjects == ["01", "02"]
+    assert cohort.comparisons[0]["p_value"] == 0.25 and cohort.nodes.empty and cohort.tests.empty
+    assert len(cohort.communities) == 2 * 2 * 18 and cohort.conditions["subject"][0] == "01"
+    with offscreen():
+        assert len(cohort.plot_topomap().axes) == 2

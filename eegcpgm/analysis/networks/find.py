@@ -87,7 +87,8 @@ def find_networks(
     bands = list(options.bands)
     signals = usable_signals(runs, montage, bands, options.check_trials, clean=clean)
     signals, head = _with_head(signals, forward)
-    notes, span, spectra = signals.notes, overlap_span(signals), spectra_of(signals, bands)
+    notes, spectra = signals.notes, spectra_of(signals, bands)
+    span = overlap_span(signals.origins, spectra)
     check_memory("The permutations", n_permutations * len(signals.origins))
 
     usable = {c: apart(signals.origins, rows, span) for c, rows in signals.by_condition.items()}

@@ -73,7 +73,7 @@ def cortical_networks(
         [mode_p_values(band, flips, most, ALPHA / n_tests) for band in bands]
         for bands, flips in zip(trials, signs, strict=True)
     ]
-    n_modes = np.array([[sum(p * n_tests <= ALPHA for p in band) for band in t] for t in tests])
+    n_modes = np.array([[sum(p * n_tests < ALPHA for p in band) for band in t] for t in tests])
     used = np.where(n_modes.sum(axis=1, keepdims=True) < (count or 0), count or 0, n_modes)
     used *= n_modes > 0
     # 3. Their sources, through filters that all groups share, and the links between regions.
@@ -156,7 +156,7 @@ def _strength(
     links *= 1 - np.eye(links.shape[1])
     strongest = links.max(axis=2)
     excess = (links[0] - links[1:].mean(axis=0)).sum(axis=1) / (links.shape[1] - 1)
-    return excess.clip(0), (np.mean(strongest >= strongest[0], axis=0) <= ALPHA) & (excess > 0)
+    return excess.clip(0), (np.mean(strongest >= strongest[0], axis=0) < ALPHA) & (excess > 0)
 
 
 def _halves(
