@@ -27,7 +27,7 @@ from eegcpgm.io.recordings.positions import template_positions
 from eegcpgm.report.demo import recovered, scalp_labels
 from tests.scenarios import CAP_19, CAP_32
 
-WITH_SCRIPT = 10  # runs; it is slow
+WITH_SCRIPT = 6  # runs; it is slow
 LARGE = "import eegcpgm as e; e.find_networks(e.datasets.simulate_networks(100)[0])"
 FIRST_BUILD = """
 import time, eegcpgm
@@ -176,7 +176,9 @@ def halves(epochs):
     return np.mean(rows, axis=0)
 
 
-def cost(forward):
+def cost(*_):
+    peak, _ = measure("-c", LARGE)  # first, since a child's peak starts from its parent's
+    forward = make_forward()
     epochs, ratios = simulate_networks((60, 0))[0], []
     with threadpool_limits(1):
         eegcpgm.find_networks(epochs)
@@ -194,18 +196,12 @@ def cost(forward):
     return {
         f"{ours:.1f} s against the script's {theirs:.1f}: {ratio:.1f} times (target 5)": ratio >= 5,
         f"a head's first build: {build} s (target 30)": build < 30,
+        f"200 trials of 64 channels: {peak:.2f} GB (target 2)": peak < 2,
     }
 
 
-def main():
-    peak, _ = measure("-c", LARGE)  # first, since a child's peak starts from its parent's
-    options, forward = arguments(__doc__, runs=200), make_forward()
-    checks = {f"200 trials: {peak:.2f} GB (target 2)": peak < 2} | cost(forward)
-    rest = [physionet(options.data_dir, subject, ["rest"]) for subject in SUBJECTS]
-    for subject, (r, ari, whole) in zip(SUBJECTS, map(halves, rest), strict=True):
-        agree = f"ARI {ari:.2f}, or {whole:.2f} with -1 as a class"
-        checks[f"S{subject:03} halves: r = {r:.2f} (target 0.8); {agree}"] = r >= 0.8
-    print(*checks, sep="\n", flush=True)
+def accuracies(options, rest):
+    checks, forward = {}, make_forward()
     real = [epochs.copy().resample(100).get_data(list(CAP)) for epochs in rest]
     seeds, pool = range(options.seed, options.seed + options.runs), Parallel(options.jobs)
     tables = pool(
@@ -226,9 +222,33 @@ def main():
         checks[f"{what}: {table.loc[row, column]:.3f} (target {target})"] = (
             table.loc[row, column] >= target
         )
-    for what, rate in pd.DataFrame(pool(map(quietly(alarms), seeds))).mean().items():
-        checks[f"{what}: {rate:.1%} of {options.runs} (target 7.5%)"] = rate <= 0.075
-    conclude(checks)
+    return checks
+
+
+def false_alarms(options, _):
+    seeds = range(options.seed, options.seed + options.runs)
+    rates = pd.DataFrame(Parallel(options.jobs)(map(quietly(alarms), seeds))).mean()
+    return {
+        f"{what}: {rate:.1%} of {options.runs} (target 7.5%)": rate <= 0.075
+        for what, rate in rates.items()
+    }
+
+
+def real_halves(_, rest):
+    checks = {}
+    for subject, (r, ari, whole) in zip(SUBJECTS, map(halves, rest), strict=True):
+        agree = f"ARI {ari:.2f}, or {whole:.2f} with -1 as a class"
+        checks[f"S{subject:03} halves: r = {r:.2f} (target 0.8); {agree}"] = r >= 0.8
+    return checks
+
+
+def main():
+    parts = {"cost": cost, "halves": real_halves, "accuracy": accuracies, "alarms": false_alarms}
+    options = arguments(__doc__, runs=200, parts=list(parts))
+    rest = [physionet(options.data_dir, subject, ["rest"]) for subject in SUBJECTS]
+    conclude(
+        {text: met for name in options.parts for text, met in parts[name](options, rest).items()}
+    )
 
 
 if __name__ == "__main__":

@@ -13,13 +13,15 @@ import eegcpgm
 SUBJECTS = (1, 2, 3)
 
 
-def arguments(description, runs=None):
+def arguments(description, runs=None, parts=None):
     """Read a folder with PhysioNet's S001R04.edf and so on; with `runs`, how many to simulate."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data_dir", nargs="?", type=Path, default="../shared/data/eegmmidb")
+    if parts:
+        parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     if runs:
         parser.add_argument("--runs", type=int, default=runs)
-        parser.add_argument("--seed", type=int, default=10_000, help="development used 0 to 999")
+        parser.add_argument("--seed", type=int, default=20_000, help="development used lower ones")
         parser.add_argument("--jobs", type=int, default=-1)
     warnings.simplefilter("ignore", eegcpgm.DataWarning)
     mne.set_log_level("error")

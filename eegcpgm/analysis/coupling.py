@@ -101,19 +101,25 @@ def compare_coupling(
         PermutationTests(scheme.among(white.kept), n_permutations, seed),
         matrix_logs(white),
     )
-    flat = (logs - logs.mean(axis=0)).reshape(len(logs), -1)
-    lagged, zero_lag = flat.imag.copy(), flat.real.copy()
     sizes = np.maximum(np.linalg.norm(white.patterns, axis=2, keepdims=True), 1e-300)
+    overall, by_channel = lagged_tests(tests, logs.imag, (white.patterns / sizes)[..., None])
     return CouplingTests(
-        tests.similarity(lagged @ lagged.T),
-        tests.similarity(zero_lag @ zero_lag.T),
-        lagged_by_place(tests, logs.imag, (white.patterns / sizes)[..., None]),
-        tests.family(white.power),
+        overall, _similarity(tests, logs.real), by_channel, tests.family(white.power)
     )
 
 
-def lagged_by_place(tests: PermutationTests, lagged: np.ndarray, filters: np.ndarray) -> TestResult:
-    """Test each place's lagged coupling with all components; filters (n_bands, n_places, K, d)."""
+def _similarity(tests: PermutationTests, matrices: np.ndarray) -> TestResult:
+    flat = (matrices - matrices.mean(axis=0)).reshape(len(matrices), -1)
+    return tests.similarity(flat @ flat.T)
+
+
+def lagged_tests(
+    tests: PermutationTests, lagged: np.ndarray, filters: np.ndarray
+) -> tuple[TestResult, TestResult]:
+    """Test the whole head, then each place's coupling with all components.
+
+    `filters` is (n_bands, n_places, K, d). No place is more significant than the whole.
+    """
     n_bands, n_places, size, _ = filters.shape
     rows = filters.swapaxes(2, 3).reshape(n_bands, -1, size)
 
@@ -122,7 +128,9 @@ def lagged_by_place(tests: PermutationTests, lagged: np.ndarray, filters: np.nda
         seen = seen.reshape(len(seen), n_bands, n_places, -1)
         return np.sqrt(np.einsum("pbck,pbck->pc", seen, seen))
 
-    return tests.family(np.ascontiguousarray(lagged).reshape(len(lagged), -1), sizes)
+    overall = _similarity(tests, lagged)
+    change, p_values = tests.family(np.ascontiguousarray(lagged).reshape(len(lagged), -1), sizes)
+    return overall, TestResult(change, np.maximum(p_values, overall.p_value))
 
 
 def mixing_twin(spectra: Spectra, rows: np.ndarray, count: int, options: Options) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from eegcpgm._notes import Notes
-from eegcpgm.analysis.coupling import Untestable, lagged_by_place, matrix_logs, whiten
+from eegcpgm.analysis.coupling import Untestable, lagged_tests, matrix_logs, whiten
 from eegcpgm.analysis.design import ALPHA, permutation_scheme
 from eegcpgm.connectivity.fourier import Spectra
 from eegcpgm.connectivity.measures import Band
@@ -83,7 +83,7 @@ def compare_regions(
         filters = [np.linalg.qr(make_region_filters(head, each))[0] for each in white.patterns]
         tests = PermutationTests(scheme.among(white.kept), n_permutations, seed)
         lagged = matrix_logs(white).imag
-        change, p_values = lagged_by_place(tests, lagged, np.array(filters))
+        change, p_values = lagged_tests(tests, lagged, np.array(filters))[1]
         difference = np.tensordot(next(tests.contrasts())[0], lagged, 1)
         found.append(
             RegionChanges(
