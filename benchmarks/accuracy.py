@@ -25,7 +25,7 @@ def leiden(layers, seed):
     import leidenalg
 
     graphs = [
-        igraph.Graph.Weighted_Adjacency(sparse.csr_matrix(np.triu(layer).clip(0)), mode="upper")
+        igraph.Graph.Weighted_Adjacency(sparse.csr_matrix(layer).maximum(0), mode="upper")
         for layer in layers
     ]
     membership, _ = leidenalg.find_partition_multiplex(

@@ -20,6 +20,11 @@ class Layer(NamedTuple):
     nodes: Sequence[Hashable] | None
 
 
+def with_weights(layer: sparse.csr_array, weights: np.ndarray) -> sparse.csr_array:
+    """Give a layer's links other weights, without copying its indices."""
+    return sparse.csr_array((weights, layer.indices, layer.indptr), layer.shape)
+
+
 def symmetric(matrix: Matrix, title: str, symmetrize: bool = False) -> Matrix:
     """Copy a layer as a symmetric float matrix without self-links.
 

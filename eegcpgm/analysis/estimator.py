@@ -9,11 +9,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from eegcpgm._checks import Seed, as_seed
 from eegcpgm._parallel import single_threaded_blas
-from eegcpgm.detection.communities import check_n_communities, find_communities
+from eegcpgm.detection.communities import check_n_communities, find_communities, warn_of_components
 from eegcpgm.detection.inputs import as_layers
-from eegcpgm.detection.methods import check_method
+from eegcpgm.detection.methods import METHODS, check_method
 from eegcpgm.detection.product import ProductGraph
-from eegcpgm.detection.selection import Selection, candidate_counts, score_counts
+from eegcpgm.detection.selection import Detect, Selection, candidate_counts, score_counts
 from eegcpgm.viz.charts import plot_selection
 from eegcpgm.viz.style import AxesLike
 
@@ -38,7 +38,8 @@ class CPGMClustering(ClusterMixin, BaseEstimator):
         The weight that joins a node to itself in adjacent layers. "refined" scales it to
         the layers.
     criterion : "evidence" | "silhouette" | "calinski_harabasz" | "consensus"
-        How "auto" chooses.
+        How "auto" chooses. With "refined", "evidence" is modularity in a graph that has many
+        more triangles than a block model explains.
     max_communities : int
         The most communities that "auto" tries.
 
@@ -87,37 +88,49 @@ class CPGMClustering(ClusterMixin, BaseEstimator):
         Parameters
         ----------
         X : array, shape (n_layers, n_nodes, n_nodes) | list
-            The layers: dense or sparse matrices, networkx graphs (matched by node name) or
-            mne-connectivity containers (a layer for each epoch and frequency). A triangular
-            matrix is mirrored, and self-links are ignored.
+            The layers: dense or sparse matrices, networkx or igraph graphs (matched by node
+            name) or mne-connectivity containers (a layer for each epoch and frequency; pairs
+            outside their ``indices`` have no link). A triangular matrix is mirrored, and
+            self-links are ignored.
         y : None
             Ignored.
         """
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)  # a fit that fails must leave no result, old or partial
         seed = as_seed(self.random_state)
         check_method(self.method, self.n_eigenvectors, self.coupling)
         detect = partial(
             find_communities, method=self.method, n_eigenvectors=self.n_eigenvectors, seed=seed
         )
-        layers, self.node_names_ = as_layers(X)
-        graph, n_nodes = ProductGraph(layers, self.coupling), layers[0].shape[0]
-        check_n_communities(self.n_communities, n_nodes)
+        layers, names = as_layers(X)
+        graph = ProductGraph(layers, self.coupling)
+        check_n_communities(self.n_communities, layers[0].shape[0])
         with single_threaded_blas():
             if self.n_communities == "auto":
-                counts = candidate_counts(n_nodes, self.criterion, self.max_communities)
-                scores = score_counts(graph, counts, self.criterion, detect, seed)
-                selection = Selection(self.criterion, counts, scores)
-                selection.warn_at_edge()
-                self.scores_: dict[int, float] | None = dict(zip(counts, scores, strict=True))
-                self.n_communities_ = selection.best
+                count, scores = self._choose(graph, detect, seed)
             else:
-                self.scores_, self.n_communities_ = None, int(self.n_communities)
-            found = detect(graph, self.n_communities_)
+                count, scores = int(self.n_communities), None
+            warn_of_components(layers, count)
+            found = detect(graph, count)
         self.labels_: np.ndarray = found.labels
+        self.n_communities_ = count
+        self.node_names_ = names
         self.embedding_ = found.embedding
         self.unlinked_ = found.unlinked
         self.layer_weights_ = found.layer_weights
         self.confidence_ = found.confidence
+        self.scores_: dict[int, float] | None = scores
         return self
+
+    def _choose(
+        self, graph: ProductGraph, detect: Detect, seed: int
+    ) -> tuple[int, dict[int, float]]:
+        counts = candidate_counts(graph.layers[0].shape[0], self.criterion, self.max_communities)
+        heed = METHODS[self.method].heeds_triangles
+        scores = score_counts(graph, counts, self.criterion, detect, seed, heed_triangles=heed)
+        selection = Selection(self.criterion, counts, scores)
+        selection.warn_at_edge()
+        return selection.best, dict(zip(counts, scores, strict=True))
 
     def plot_selection(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
         """Plot the score of each number of communities that "auto" tried; returns the figure."""

@@ -9,13 +9,16 @@ Shapes: M layers, S starts fitted at once, P communities, N nodes.
 """
 
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from eegcpgm._layers import Matrix
+from eegcpgm._layers import Matrix, with_weights
 from eegcpgm.detection.product import Layers
+from eegcpgm.partitions import one_hot
 
+TRIAL_ROUNDS, FINAL_ROUNDS = 2, 4  # to judge a start, and to settle a result
 _TINY = 1e-12
 _SWEEPS = 3  # membership updates for each update of the block means
 _STEP = 0.7  # all nodes move at once, and would oscillate with full steps
@@ -42,7 +45,9 @@ def moments(layers: Layers) -> Moments:
         flat = layers.reshape(len(layers), -1)
         products = flat @ flat.T
     else:
-        products = np.array([[(a * b).sum() for a in layers] for b in layers])
+        products = np.diag([layer.data @ layer.data for layer in layers])
+        for m, n in combinations(range(len(layers)), 2):
+            products[m, n] = products[n, m] = (layers[m] * layers[n]).sum()
     degree = np.array([layer.sum(axis=1) for layer in layers])
     signed = np.array([layer.min() < 0 for layer in layers])
     n_pairs = n_nodes * (n_nodes - 1)
@@ -85,16 +90,24 @@ class BlockModel:
     theta : ndarray, shape (M, N)
     members : ndarray, shape (S, P, N)
         Community indicators. Sharing one noise level keeps their scores comparable.
+    redundancy : float | ndarray, shape (M,)
+        How many of a layer's links count as one.
     """
 
     def __init__(
-        self, layers: Layers, stats: Moments, theta: np.ndarray, members: np.ndarray
+        self,
+        layers: Layers,
+        stats: Moments,
+        theta: np.ndarray,
+        members: np.ndarray,
+        redundancy: float | np.ndarray = 1.0,
     ) -> None:
         self.layers, self.theta = layers, theta
         self.signed = stats.signed[:, None, None, None]
         n_nodes = theta.shape[1]
         n_pairs = n_nodes * (n_nodes - 1)
-        links, pairs = self._blocks(members, self._reach(members))
+        blocks = [self._blocks(q, self._reach(q)) for q in self._batches(members)]
+        links, pairs = np.concatenate(blocks, axis=2)
         squares = np.array(
             [(layer * layer) @ (1 / t) @ (1 / t) for layer, t in zip(layers, theta, strict=True)]
         )
@@ -103,12 +116,16 @@ class BlockModel:
         self.mean = (links.sum(axis=(2, 3)) / pairs.sum(axis=(2, 3)))[:, :1, None, None]
         dispersion = residual / np.where(stats.signed, 1, np.maximum(stats.mean, _TINY))
         self.dispersion = dispersion[:, None, None, None]
-        self.share = _independent_share(stats, links, members)
+        self.share = _independent_share(stats, links, members) / redundancy
+
+    def _batches(self, q: np.ndarray) -> np.ndarray:
+        """Small graphs gain from one batch of starts; large ones from one start at a time."""
+        return q[None] if isinstance(self.layers, np.ndarray) else q[:, None]
 
     @cached_property
     def _single(self) -> list[Matrix]:
         """Sparse layers in single precision: products with them are bound by memory."""
-        return [layer.astype(np.float32) for layer in self.layers]
+        return [with_weights(layer, layer.data.astype(np.float32)) for layer in self.layers]
 
     def _reach(self, q: np.ndarray) -> np.ndarray:
         """Sum the weights from each node to each community, shape (M, S, P, N)."""
@@ -193,16 +210,19 @@ class BlockModel:
             fit = self.evaluate(q)
         return fit
 
-    def best_start(self, starts: np.ndarray, n_rounds: int) -> tuple[int, np.ndarray]:
+    def evidence(self, fit: Fit) -> float:
+        """Give the first start's score, less the cost of its number of communities."""
+        _, size, n_nodes = fit.q.shape
+        return float(fit.score[0] - (size - 1) * np.log(n_nodes) / 2)
+
+    def best_start(self, starts: np.ndarray) -> tuple[int, np.ndarray]:
         """Improve each start, and give the likeliest one's index and memberships (1, P, N).
 
         The first is kept unless a gain exceeds two standard errors, taken from its spread over
         the nodes (Vuong's test). Real networks never follow the model, and a narrow win often
         comes from fitting that mismatch, such as a "community" of the hubs.
         """
-        # Small graphs gain from one batch; large ones from arrays that stay in the cache.
-        batches = [starts] if isinstance(self.layers, np.ndarray) else starts[:, None]
-        fits = (self.improve(self.evaluate(batch), n_rounds) for batch in batches)
+        fits = (self.improve(self.evaluate(q), TRIAL_ROUNDS) for q in self._batches(starts))
         parts = [(fit.q, 0.5 * (fit.q * fit.field).sum(axis=1), fit.score) for fit in fits]
         q, by_node, score = map(np.concatenate, zip(*parts, strict=True))
         error = (by_node - by_node[0]).std(axis=1) * np.sqrt(by_node.shape[1])
@@ -221,11 +241,38 @@ class BlockModel:
         return int(first), int(second), float(gap[first, second])
 
 
+class AssortativeModel(BlockModel):
+    """A block model in which communities can only be denser within, and are all alike between.
+
+    It cannot spend a community on a core, a periphery or the border of two others. `labels`
+    sets the noise levels, and `link_worth` (M,): the log-odds by which a unit of each layer's
+    weight draws two nodes into one community.
+    """
+
+    def __init__(
+        self, layers: Layers, stats: Moments, labels: np.ndarray, redundancy: np.ndarray
+    ) -> None:
+        members = one_hot(labels[None], labels.max() + 1)
+        theta = activity(stats, np.ones((1, len(labels))))
+        super().__init__(layers, stats, theta, members, redundancy)
+        a = self.evaluate(members).a[:, 0]
+        within = a.diagonal(axis1=1, axis2=2) @ members[0].mean(axis=1)
+        self.link_worth = np.maximum(within - a[:, 0, -1], _TINY)
+
+    def _rates(self, links: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        inside = np.eye(links.shape[2], dtype=bool)
+        weight, count = (x.sum(axis=(2, 3), keepdims=True, where=~inside) for x in (links, pairs))
+        between = (weight + self.mean) / (count + 1)  # never exactly zero
+        within = np.maximum((links + self.mean) / (pairs + 1), between)
+        return np.where(inside, within, between), np.zeros(links.shape[:2])
+
+
 def _step(q: np.ndarray, log_odds: np.ndarray) -> np.ndarray:
     """Move memberships towards their odds, except in starts that would lose a community."""
     odds = np.exp(log_odds - log_odds.max(axis=1, keepdims=True))
     moved = (1 - _STEP) * q + odds * (_STEP / odds.sum(axis=1, keepdims=True))
-    alive = (moved == moved.max(axis=1, keepdims=True)).any(axis=2).all(axis=1)
+    leads = moved == moved.max(axis=1, keepdims=True)
+    alive = (leads & (leads.sum(axis=1, keepdims=True) == 1)).any(axis=2).all(axis=1)
     return np.where(alive[:, None, None], moved, q)
 
 

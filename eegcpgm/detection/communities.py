@@ -1,12 +1,14 @@
 """Run any method on checked layers, in a way that the order of the nodes cannot affect."""
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from eegcpgm._checks import check_count
+from eegcpgm._checks import check_count, warn
 from eegcpgm._layers import Matrix
 from eegcpgm.detection.cpgm import default_n_eigenvectors
 from eegcpgm.detection.methods import METHODS
@@ -52,8 +54,7 @@ def find_communities(
     """
     layers, _, similarity = graph
     n_layers, n_nodes = len(layers), layers[0].shape[0]
-    order = canonical_order(graph)
-    unlinked = _unlinked(layers, order)
+    order, unlinked = _survey(graph)
     nodes = order[~unlinked[order]]
     if len(nodes) < n_communities:
         nodes = order
@@ -81,7 +82,21 @@ def find_communities(
 
 def canonical_order(graph: ProductGraph) -> np.ndarray:
     """Sort nodes by strength, then by their neighbours' strength, and so on outwards."""
-    links = _union(graph.layers) if graph.similarity is None else graph.similarity
+    return _by_strength(_union(graph.layers) if graph.similarity is None else graph.similarity)
+
+
+def warn_of_components(layers: Layers, n_communities: int) -> None:
+    """Say so if parts that no link joins must share a community. Lone nodes do not count."""
+    n_parts = np.count_nonzero(np.bincount(_components(_union(layers))) > 1)
+    if n_parts > n_communities:
+        warn(
+            f"The graph has {n_parts:,} components, which no link joins, but only {n_communities} "
+            f"communit{'ies' if n_communities > 1 else 'y'}, so some components share one on no "
+            "evidence. Raise n_communities (--n-communities), or analyze each large one alone."
+        )
+
+
+def _by_strength(links: Matrix) -> np.ndarray:
     keys = [np.ones(links.shape[0])]
     for _ in range(3):
         reach = links @ np.sqrt(keys[-1])
@@ -90,14 +105,19 @@ def canonical_order(graph: ProductGraph) -> np.ndarray:
 
 
 def _union(layers: Layers) -> Matrix:
-    return sum(abs(layer) for layer in layers)
+    return reduce(add, map(abs, layers))
 
 
-def _unlinked(layers: Layers, order: np.ndarray) -> np.ndarray:
-    """Flag nodes with no link, and those outside the `MAX_COMPONENTS` largest components."""
-    union = _union(layers)
+def _components(union: Matrix) -> np.ndarray:
+    # The links are symmetric, and SciPy finds "strong" components without transposing them.
+    return connected_components(sparse.csr_array(union), connection="strong")[1]
+
+
+def _survey(graph: ProductGraph) -> tuple[np.ndarray, np.ndarray]:
+    """Give the canonical order, and flag nodes with no link or outside the largest components."""
+    union = _union(graph.layers)
+    order = _by_strength(union if graph.similarity is None else graph.similarity)
     unlinked = union.sum(axis=1) == 0
     if np.count_nonzero(~unlinked) > 2 * MAX_COMPONENTS:
-        component = connected_components(sparse.csr_array(union), directed=False)[1]
-        unlinked[order] |= renumber(component[order]) >= MAX_COMPONENTS
-    return unlinked
+        unlinked[order] |= renumber(_components(union)[order]) >= MAX_COMPONENTS
+    return order, unlinked

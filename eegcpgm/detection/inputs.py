@@ -45,6 +45,8 @@ def _is_row(item: object) -> bool:
 
 def _unpack(item: Any) -> list[tuple[Matrix, list[Hashable] | None]]:
     """Turn one graph, container, table or array into (matrix, node names) pairs."""
+    if hasattr(item, "get_edgelist"):
+        return [_from_igraph(item)]
     if hasattr(item, "is_directed"):
         import networkx as nx
 
@@ -67,15 +69,39 @@ def _unpack(item: Any) -> list[tuple[Matrix, list[Hashable] | None]]:
     return [(matrix, None) for matrix in (array if array.ndim == 3 else [array])]
 
 
+def _from_igraph(graph: Any) -> tuple[Matrix, list[Hashable] | None]:
+    """Read an igraph graph, without importing igraph. Parallel links add up, as in networkx."""
+    if graph.is_directed():
+        raise ValueError('The graph is directed. Pass graph.as_undirected("each") instead.')
+    ends = np.sort(np.array(graph.get_edgelist(), int).reshape(-1, 2))
+    weights = graph.es["weight"] if "weight" in graph.es.attributes() else np.ones(len(ends))
+    matrix = sparse.csr_array((np.asarray(weights, float), ends.T), (graph.vcount(),) * 2)
+    return matrix, graph.vs["name"] if "name" in graph.vs.attributes() else None
+
+
 def _from_connectivity(container: Any) -> np.ndarray:
     """Make a layer of each epoch, frequency and time in an mne-connectivity container."""
     if container.method in _DIRECTED_MEASURES:
         raise ValueError(f"{container.method!r} is a directed measure. Use one such as 'coh'.")
-    data = container.get_data("dense")
+    size, indices = container.n_nodes, container.indices
+    listed = isinstance(indices, tuple)
+    if listed and any(np.ndim(seed) for seed in indices[0]):
+        raise ValueError(
+            f"{container.method!r} joins groups of channels, not pairs. Use one such as 'coh'."
+        )
     first = int(container.is_epoched)
-    size = container.n_nodes
-    data = np.moveaxis(data, (first, first + 1), (-2, -1)).reshape(-1, size, size)
+    data = np.moveaxis(container.get_data("dense"), (first, first + 1), (-2, -1))
+    data = data.reshape(-1, size, size)
     if container.method == "imcoh":
         warn("Using the absolute value of 'imcoh': its sign only tells which channel leads.")
-        return np.abs(data)
-    return data
+        data = np.abs(data)
+    return _mirror_listed(data, indices) if listed else data
+
+
+def _mirror_listed(data: np.ndarray, indices: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """Fill (M, N, N) from the pairs that were computed, whichever way round each was given."""
+    known = np.eye(data.shape[1], dtype=bool)
+    known[indices] = True
+    if n_missing := np.count_nonzero(~(known | known.T)) // 2:
+        warn(f"The container's indices leave out {n_missing:,} pairs, which count as no link.")
+    return np.where(known, data, np.where(known.T, data.swapaxes(1, 2), 0))

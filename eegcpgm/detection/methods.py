@@ -16,6 +16,7 @@ class Method(NamedTuple):
     description: str  # for the report of a graph
     takes_n_eigenvectors: bool = False
     has_confidence: bool = False
+    heeds_triangles: bool = False  # in one graph, "evidence" allows for them in choosing P
     thresholds_by_node: bool = False  # EEG: each node keeps its strongest links, not each layer
     pools_trials: bool = False  # EEG: the consensus is the result for the mean connectivity
 
@@ -32,6 +33,7 @@ METHODS = {
         "a block-model refinement of CPGM-CD",
         "the refined product-graph method, which learns what each layer is worth",
         has_confidence=True,
+        heeds_triangles=True,
         thresholds_by_node=True,
         pools_trials=True,
     ),

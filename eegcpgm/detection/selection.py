@@ -7,16 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegcpgm._checks import check_count, check_option, warn
-from eegcpgm.detection.blockmodel import BlockModel, activity, moments
+from eegcpgm.detection.blockmodel import AssortativeModel, BlockModel, activity, moments
 from eegcpgm.detection.communities import Communities, canonical_order
+from eegcpgm.detection.nested import flows, modularity
 from eegcpgm.detection.product import Layers, ProductGraph
 from eegcpgm.detection.refined import standardize
+from eegcpgm.detection.starts import combine
+from eegcpgm.detection.triangles import triangles
 from eegcpgm.partitions import one_hot
 
 Detect = Callable[[ProductGraph, int], Communities]
 
 CRITERIA = ("evidence", "silhouette", "calinski_harabasz", "consensus")
 _SUBSAMPLES = 8
+_CLUSTERED = 2  # the redundancy of a layer whose typical link closes a triangle beyond chance
 
 
 @dataclass(frozen=True)
@@ -51,13 +55,19 @@ def candidate_counts(n_nodes: int, criterion: str, max_communities: int) -> list
 
 
 def score_counts(
-    graph: ProductGraph, candidates: list[int], criterion: str, detect: Detect, seed: int
+    graph: ProductGraph,
+    candidates: list[int],
+    criterion: str,
+    detect: Detect,
+    seed: int,
+    *,
+    heed_triangles: bool = False,
 ) -> list[float]:
     """Partition the graph into each number of communities, and score the results."""
     found = [detect(graph, count) for count in candidates]
     partitions = [result.labels for result in found]
     if criterion == "evidence":
-        return _evidence(graph.layers, partitions)
+        return _evidence(graph.layers, partitions, heed_triangles)
     if criterion == "consensus":
         return _agreement(graph, partitions, detect, seed)
 
@@ -73,23 +83,34 @@ def score_counts(
     ]
 
 
-def _evidence(layers: Layers, partitions: list[np.ndarray]) -> list[float]:
-    """Compute the block model's integrated classification likelihood, per node."""
+def _evidence(layers: Layers, partitions: list[np.ndarray], heed_triangles: bool) -> list[float]:
+    """Compute the block model's integrated classification likelihood, per node.
+
+    With `heed_triangles`, links that repeat each other count for less. In a graph that is rich
+    in triangles, ever finer blocks are likelier even so, and the score is modularity instead.
+    """
     layers = standardize(layers)
     stats = moments(layers)
     n_nodes = len(partitions[0])
-    members = [one_hot(labels[None], labels.max() + 1) for labels in partitions]
 
-    def scores(groups: np.ndarray) -> list[float]:
+    def members(labels: np.ndarray) -> np.ndarray:
+        return one_hot(labels[None], labels.max() + 1)
+
+    def scores(groups: np.ndarray, redundancy: float | np.ndarray = 1.0) -> list[float]:
         # The noise level is the coarsest partition's: a fine one would fit some of the noise.
-        model = BlockModel(layers, stats, activity(stats, groups), members[0])
-        return [
-            float(model.evaluate(q).score[0] - (q.shape[1] - 1) * math.log(n_nodes) / 2) / n_nodes
-            for q in members
-        ]
+        theta = activity(stats, members(groups)[0])
+        model = BlockModel(layers, stats, theta, members(partitions[0]), redundancy)
+        return [model.evidence(model.evaluate(members(labels))) / n_nodes for labels in partitions]
 
     # Degrees that differ between communities are evidence, so measure hubs within a first choice.
-    return scores(members[np.argmax(scores(np.ones((1, n_nodes))))][0])
+    first = partitions[np.argmax(scores(np.zeros(n_nodes, int)))]
+    if not heed_triangles:
+        return scores(first)
+    redundancy = triangles(layers, first)[1]
+    if redundancy.max() < _CLUSTERED:
+        return scores(first, redundancy)
+    links = combine(layers, AssortativeModel(layers, stats, first, redundancy).link_worth)
+    return [modularity(flows(links, labels)) for labels in partitions]
 
 
 def _agreement(

@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
 
-from eegcpgm import CPGMClustering
+from eegcpgm import CPGMClustering, DataWarning
 from eegcpgm.datasets.simulated_graphs import simulate_layers
 from eegcpgm.detection.communities import find_communities
 from eegcpgm.detection.methods import METHODS
@@ -17,6 +19,7 @@ from eegcpgm.partitions import nmi
 
 LAYERS, TRUTH = simulate_layers([14, 12, 10], snr_db=20)
 both = pytest.mark.parametrize("method", METHODS)
+in_parts = pytest.mark.filterwarnings("ignore:The graph has .* components")
 
 
 @both
@@ -37,6 +40,7 @@ def test_scikit_learn_protocol():
 
 
 @both
+@in_parts
 @given(seed=st.integers(0, 2**32), density=st.sampled_from([0.01, 0.05, 0.3]))
 def test_node_order_changes_nothing_even_without_structure(method, seed, density):
     rng = np.random.default_rng(seed)
@@ -50,6 +54,7 @@ def test_node_order_changes_nothing_even_without_structure(method, seed, density
 
 
 @both
+@in_parts
 @given(data=st.data())
 def test_any_small_graph_fills_every_community(method, data):
     n_layers, n_nodes = data.draw(st.integers(1, 3)), data.draw(st.integers(3, 9))
@@ -74,6 +79,23 @@ def test_an_unlinked_node_is_flagged_and_follows_the_stated_rule(method):
     assert_array_equal(
         find_communities(ProductGraph(layers, 1, similarity), 3, method).labels, TRUTH
     )
+
+
+@both
+def test_more_components_than_communities_are_reported(method):
+    cliques = np.pad(np.kron(np.eye(3), np.ones((5, 5))), (0, 2))  # and two lone nodes
+    with pytest.warns(DataWarning, match="3 components.*only 2 communities"):
+        CPGMClustering(2, method).fit(cliques)
+    assert len(set(CPGMClustering(3, method).fit_predict(cliques)[:15:5])) == 3
+
+
+@pytest.mark.parametrize("fitted", [False, True])
+def test_a_failed_fit_leaves_no_result(fitted):
+    model = CPGMClustering(12).fit(LAYERS) if fitted else CPGMClustering(12)
+    with pytest.raises(ValueError, match="among 10 nodes"):
+        model.fit(LAYERS[:, :10, :10])
+    with pytest.raises(NotFittedError):
+        check_is_fitted(model)
 
 
 def test_refined_gives_no_weight_to_noise_or_to_an_empty_layer():

@@ -1,4 +1,5 @@
 import copy
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -43,6 +44,51 @@ def test_graphs_are_matched_by_node_name():
     layers, names = as_layers([nx.Graph([("a", "b"), ("b", "c")]), second])
     assert names == list("abcd")
     assert_array_equal(layers[1], [[0, 0, 0, 0], [0, 0, 2, 0], [0, 2, 0, 1], [0, 0, 1, 0]])
+
+
+class Attributes(dict):
+    def attributes(self):
+        return list(self)
+
+
+def like_igraph(size, links, directed=False, nodes=(), **attributes):
+    """A stand-in with the parts of igraph.Graph that are used; igraph itself is GPL."""
+    return SimpleNamespace(
+        vcount=lambda: size,
+        get_edgelist=lambda: links,
+        is_directed=lambda: directed,
+        vs=Attributes(nodes),
+        es=Attributes(attributes),
+    )
+
+
+def test_igraph_graphs_keep_weights_names_and_lone_nodes():
+    first = like_igraph(4, [(0, 1), (2, 1), (1, 0)], nodes={"name": list("abcd")}, weight=[1, 5, 2])
+    layers, names = as_layers([first, like_igraph(2, [(0, 1)], nodes={"name": list("ca")})])
+    assert names == list("abcd")
+    assert layers.sum(axis=2).tolist() == [[3, 8, 5, 0], [1, 0, 1, 0]]
+    assert as_layers(like_igraph(3, [(0, 2)]))[1] is None
+    with pytest.raises(ValueError, match="as_undirected"):
+        as_layers(like_igraph(2, [(0, 1)], directed=True))
+
+
+def test_containers_made_with_indices():
+    from mne_connectivity import spectral_connectivity_epochs
+
+    def measure(indices=None, method="coh"):
+        data = np.random.default_rng(0).standard_normal((10, 4, 100))
+        return spectral_connectivity_epochs(
+            data, method=method, indices=indices, sfreq=100, fmin=8, fmax=10, verbose="error"
+        )
+
+    whole = as_layers(measure())[0]
+    assert_allclose(as_layers(measure(([0, 2, 0, 1, 3, 2], [1, 0, 3, 2, 1, 3])))[0], whole)
+    with pytest.warns(DataWarning, match="leave out 4 pairs"):
+        part = as_layers(measure(([0, 2, 1], [1, 1, 0])))[0]
+    assert_allclose(part[:, 1, :3], whole[:, 1, :3])
+    assert np.count_nonzero(part[0]) == 4
+    with pytest.raises(ValueError, match="groups of channels"):
+        as_layers(measure(([[0, 1]], [[2, 3]]), "mim"))
 
 
 def test_mne_connectivity_containers():
