@@ -90,17 +90,10 @@ class BlockModel:
     theta : ndarray, shape (M, N)
     members : ndarray, shape (S, P, N)
         Community indicators. Sharing one noise level keeps their scores comparable.
-    redundancy : float | ndarray, shape (M,)
-        How many of a layer's links count as one.
     """
 
     def __init__(
-        self,
-        layers: Layers,
-        stats: Moments,
-        theta: np.ndarray,
-        members: np.ndarray,
-        redundancy: float | np.ndarray = 1.0,
+        self, layers: Layers, stats: Moments, theta: np.ndarray, members: np.ndarray
     ) -> None:
         self.layers, self.theta = layers, theta
         self.signed = stats.signed[:, None, None, None]
@@ -116,7 +109,7 @@ class BlockModel:
         self.mean = (links.sum(axis=(2, 3)) / pairs.sum(axis=(2, 3)))[:, :1, None, None]
         dispersion = residual / np.where(stats.signed, 1, np.maximum(stats.mean, _TINY))
         self.dispersion = dispersion[:, None, None, None]
-        self.share = _independent_share(stats, links, members) / redundancy
+        self.share = _independent_share(stats, links, members)
 
     def _batches(self, q: np.ndarray) -> np.ndarray:
         """Small graphs gain from one batch of starts; large ones from one start at a time."""
@@ -244,9 +237,9 @@ class BlockModel:
 class AssortativeModel(BlockModel):
     """A block model in which communities can only be denser within, and are all alike between.
 
-    It cannot spend a community on a core, a periphery or the border of two others. `labels`
-    sets the noise levels, and `link_worth` (M,): the log-odds by which a unit of each layer's
-    weight draws two nodes into one community.
+    It cannot spend a community on a periphery, or on the border of two others. `redundancy` (M,)
+    says how many of a layer's links count as one. `labels` sets the noise levels, and `link_worth`
+    (M,): the log-odds by which a unit of each layer's weight draws two nodes into one community.
     """
 
     def __init__(
@@ -254,7 +247,8 @@ class AssortativeModel(BlockModel):
     ) -> None:
         members = one_hot(labels[None], labels.max() + 1)
         theta = activity(stats, np.ones((1, len(labels))))
-        super().__init__(layers, stats, theta, members, redundancy)
+        super().__init__(layers, stats, theta, members)
+        self.share /= redundancy
         a = self.evaluate(members).a[:, 0]
         within = a.diagonal(axis1=1, axis2=2) @ members[0].mean(axis=1)
         self.link_worth = np.maximum(within - a[:, 0, -1], _TINY)

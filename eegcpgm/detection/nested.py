@@ -4,6 +4,8 @@ Asked for fewer blocks than a graph holds, a block model splits the large commun
 explains most links, and lumps the small ones. So the finer blocks are found first, then merged.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.special import xlogy
@@ -18,47 +20,60 @@ from eegcpgm.detection.blockmodel import (
     Moments,
 )
 from eegcpgm.detection.starts import combine, normalized_cut
-from eegcpgm.detection.triangles import triangles
+from eegcpgm.detection.triangles import redundancy_of
 from eegcpgm.partitions import assign_rows, one_hot
 
-_FEWEST_NODES = 100  # smaller graphs have too few nodes to show blocks within communities
 _BLOCK_NODES = 4  # the least mean size of a block
-_TREE_LIKE = 0.1  # triangles on a link
 
 
 def merge_finer_blocks(model: BlockModel, stats: Moments, fit: Fit, seed: int) -> Fit:
-    """Give a better fit of as many communities, or `fit` itself if it holds no finer blocks."""
+    """Give the best of `fit` and of several merges of finer blocks into as many communities."""
     layers, (_, count, n_nodes) = model.layers, fit.q.shape
     sizes = [k for k in (count + 2, 2 * count + 2, 3 * count + 2) if k * _BLOCK_NODES <= n_nodes]
-    if n_nodes < _FEWEST_NODES or not sizes or stats.signed.any():
-        return fit
     labels = fit.q[0].argmax(axis=0)
-    closed, redundancy = triangles(layers, labels)
-    if closed.max() < _TREE_LIKE:  # the block model's own ground, where searching on is slow
+    if not sizes or (redundancy := redundancy_of(layers, stats, labels)) is None:
         return fit
 
     modular = AssortativeModel(layers, stats, labels, redundancy)
     links = combine(layers, modular.link_worth)
     modes = normalized_cut(links, sizes[-1], 0.1, seed)
-    candidates = [fit.q]
-    for size in (count, *sizes):
-        blocks = _improved(modular, assign_rows(modes[:, -size:]), TRIAL_ROUNDS)[0].argmax(axis=0)
-        merged = merge(flows(links, blocks), count)[blocks]
-        candidates.append(_improved(modular, merged, FINAL_ROUNDS))
-    between = [flows(links, q[0].argmax(axis=0)) for q in candidates]
-    # Cutting off a few stray cliques gives a short code and a high likelihood, but divides nothing.
-    floor = max(map(modularity, between)) / 2
-    dividing = [index for index, flow in enumerate(between) if modularity(flow) >= floor]
-    best = min(dividing, key=lambda index: code_length(between[index]), default=0)
-    if code_length(between[best]) < 0:
-        return modular.evaluate(candidates[best]) if best else fit
+    starts = [_merged(modular, links, modes[:, -size:], count) for size in (count, *sizes)]
+    found = [_improved(modular, start, FINAL_ROUNDS) for start in (labels, *starts)]
+    candidates = _dividing([_Candidate.of(q, links) for q in found])
+    if min(each.length for each in candidates) < 0:
+        return modular.evaluate(min(candidates, key=lambda each: (each.n_stubs, each.length)).q)
     # The communities are too weak to hold a random walk, so the likelihood decides.
-    best, q = model.best_start(np.vstack([candidates[index] for index in sorted({0, *dividing})]))
+    best, q = model.best_start(np.vstack([fit.q, *(each.q for each in candidates)]))
     return model.improve(model.evaluate(q), FINAL_ROUNDS) if best else fit
+
+
+class _Candidate(NamedTuple):
+    q: np.ndarray  # (1, P, N)
+    modularity: float
+    length: float
+    n_stubs: int  # "communities" of one or two nodes, which only make up the number
+
+    @classmethod
+    def of(cls, q: np.ndarray, links: Matrix) -> "_Candidate":
+        labels = q[0].argmax(axis=0)
+        flow = flows(links, labels)
+        return cls(q, modularity(flow), code_length(flow), int(sum(np.bincount(labels) <= 2)))
+
+
+def _dividing(candidates: list[_Candidate]) -> list[_Candidate]:
+    """Drop those that only cut off stray cliques: a short code and a high likelihood, for free."""
+    most = max(each.modularity for each in candidates)
+    return [each for each in candidates if each.modularity >= min(most, most / 2)]
 
 
 def _improved(model: BlockModel, labels: np.ndarray, n_rounds: int) -> np.ndarray:
     return model.improve(model.evaluate(one_hot(labels[None], labels.max() + 1)), n_rounds).q
+
+
+def _merged(model: BlockModel, links: Matrix, modes: np.ndarray, count: int) -> np.ndarray:
+    """Find a block for each mode, and merge the blocks into `count` communities."""
+    blocks = _improved(model, assign_rows(modes), TRIAL_ROUNDS)[0].argmax(axis=0)
+    return merge(flows(links, blocks), count)[blocks]
 
 
 def flows(links: Matrix, labels: np.ndarray) -> np.ndarray:

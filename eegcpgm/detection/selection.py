@@ -9,11 +9,11 @@ import numpy as np
 from eegcpgm._checks import check_count, check_option, warn
 from eegcpgm.detection.blockmodel import AssortativeModel, BlockModel, activity, moments
 from eegcpgm.detection.communities import Communities, canonical_order
-from eegcpgm.detection.nested import flows, modularity
+from eegcpgm.detection.nested import code_length, flows, modularity
 from eegcpgm.detection.product import Layers, ProductGraph
 from eegcpgm.detection.refined import standardize
 from eegcpgm.detection.starts import combine
-from eegcpgm.detection.triangles import triangles
+from eegcpgm.detection.triangles import redundancy_of
 from eegcpgm.partitions import one_hot
 
 Detect = Callable[[ProductGraph, int], Communities]
@@ -86,8 +86,9 @@ def score_counts(
 def _evidence(layers: Layers, partitions: list[np.ndarray], heed_triangles: bool) -> list[float]:
     """Compute the block model's integrated classification likelihood, per node.
 
-    With `heed_triangles`, links that repeat each other count for less. In a graph that is rich
-    in triangles, ever finer blocks are likelier even so, and the score is modularity instead.
+    `heed_triangles` allows for real networks, in which ever finer blocks are likelier. Communities
+    that can hold a random walk are scored by the assortative model, which gains nothing from cores
+    and peripheries; and a graph that is rich in triangles by modularity.
     """
     layers = standardize(layers)
     stats = moments(layers)
@@ -96,21 +97,25 @@ def _evidence(layers: Layers, partitions: list[np.ndarray], heed_triangles: bool
     def members(labels: np.ndarray) -> np.ndarray:
         return one_hot(labels[None], labels.max() + 1)
 
-    def scores(groups: np.ndarray, redundancy: float | np.ndarray = 1.0) -> list[float]:
+    def block_model(groups: np.ndarray) -> BlockModel:
         # The noise level is the coarsest partition's: a fine one would fit some of the noise.
         theta = activity(stats, members(groups)[0])
-        model = BlockModel(layers, stats, theta, members(partitions[0]), redundancy)
+        return BlockModel(layers, stats, theta, members(partitions[0]))
+
+    def scores(model: BlockModel) -> list[float]:
         return [model.evidence(model.evaluate(members(labels))) / n_nodes for labels in partitions]
 
     # Degrees that differ between communities are evidence, so measure hubs within a first choice.
-    first = partitions[np.argmax(scores(np.zeros(n_nodes, int)))]
-    if not heed_triangles:
-        return scores(first)
-    redundancy = triangles(layers, first)[1]
-    if redundancy.max() < _CLUSTERED:
-        return scores(first, redundancy)
-    links = combine(layers, AssortativeModel(layers, stats, first, redundancy).link_worth)
-    return [modularity(flows(links, labels)) for labels in partitions]
+    first = partitions[np.argmax(scores(block_model(np.zeros(n_nodes, int))))]
+    redundancy = redundancy_of(layers, stats, first) if heed_triangles else None
+    if redundancy is None:
+        return scores(block_model(first))
+    modular = AssortativeModel(layers, stats, first, redundancy)
+    links = combine(layers, modular.link_worth)
+    between = [flows(links, labels) for labels in partitions]
+    if redundancy.max() >= _CLUSTERED:
+        return list(map(modularity, between))
+    return scores(modular if min(map(code_length, between)) < 0 else block_model(first))
 
 
 def _agreement(

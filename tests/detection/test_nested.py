@@ -83,6 +83,18 @@ def test_graphs_full_of_ties_fill_every_community(graph, count):
     assert np.isfinite(model.confidence_).all()
 
 
+def test_no_community_is_a_stub_while_a_real_one_is_left():
+    """Two of the five classes mix freely, and a pair of friends keeps to itself."""
+    truth = np.repeat(np.arange(5), 30)
+    chance = np.where(
+        truth == truth[:, None], 0.6, np.where(truth + truth[:, None] == 1, 0.25, 0.02)
+    )
+    layer = mirrored(1.0 * (np.random.default_rng(0).random(chance.shape) < chance))
+    graph = block_diag(layer, np.ones((2, 2)))
+    graph[149, 150] = graph[150, 149] = 1
+    assert nmi(CPGMClustering(5, "refined").fit_predict(graph)[:150], truth) > 0.95
+
+
 def test_triangles_are_counted_as_by_networkx():
     graph = nx.powerlaw_cluster_graph(200, 4, 0.5, seed=0)
     found, _ = triangles(3 * nx.to_numpy_array(graph)[None], np.zeros(200, int))
