@@ -34,7 +34,9 @@ def test_a_notebook_runs_offline_on_the_public_api(path, site, monkeypatch):
     notebook = nbformat.read(path, 4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     used = set(re.findall(r"\beegcpgm\.(\w+)", "\n".join(cell.source for cell in cells)))
-    assert used <= set(eegcpgm.__all__) and not any(cell.outputs for cell in cells)
+    assert used <= set(eegcpgm.__all__)
+    shown = [output.get("data", {}) for cell in cells for output in cell.outputs]
+    assert any("image/png" in data for data in shown) and path.stat().st_size < 400_000
     NotebookClient(notebook, timeout=300).execute()
     outputs = [output for cell in cells for output in cell.outputs]
     assert sum("image/png" in output.get("data", {}) for output in outputs) >= 2
@@ -47,3 +49,11 @@ def test_every_public_name_is_there_and_documented(module):
     manual = (ROOT / "docs" / "usage.md").read_text("utf-8")
     for name in set(module.__all__) - {"__version__"}:
         assert getattr(module, name).__doc__ and name in manual, name
+
+
+@pytest.mark.parametrize(
+    "path", [ROOT / "README.md", *ROOT.glob("docs/*.md")], ids=lambda p: p.name
+)
+def test_the_manuals_links_lead_somewhere(path):
+    targets = re.findall(r'(?:\]\(|src=")(?!https:)([^)"#]+)', path.read_text("utf-8"))
+    assert [target for target in targets if not (path.parent / target).exists()] == []

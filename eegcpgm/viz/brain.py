@@ -84,7 +84,7 @@ def _draw_view(ax: Axes, view: str, tints: np.ndarray, title: str) -> None:
 
 def _paint(rows: Sequence[tuple[str, np.ndarray]], axes: AxesLike) -> tuple[Figure, np.ndarray]:
     """Draw a row of views for each (title, the vertices' colours)."""
-    figure, grid = canvas(axes, len(rows), len(_VIEWS), (2.1, 1.9 + 0.6 / len(rows)))
+    figure, grid = canvas(axes, len(rows), len(_VIEWS), (2.1, 2.0 + 0.9 / len(rows)))
     for index, (title, tints) in enumerate(rows):
         for ax, view in zip(grid[index], _VIEWS, strict=True):
             _draw_view(ax, view, tints, "" if index else view)

@@ -11,7 +11,7 @@ import mne
 import numpy as np
 import pytest
 
-from eegcpgm import read_analysis
+from eegcpgm import read_analysis, read_networks
 from eegcpgm.datasets import simulate_session
 from eegcpgm.partitions import nmi
 from tests.factories import planted_raw
@@ -134,3 +134,16 @@ def test_the_physionet_script_and_flags(shared, monkeypatch, cli):
 def test_the_decoding_script(shared, monkeypatch):
     table = run_script("decoding.py", monkeypatch, 2, "--data-dir", shared)["table"]
     assert table.shape == (6, 1) and table.loc["tangent space", "S002"] > 0.7
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_cortex_script(shared, monkeypatch):
+    run_script("cortex_subject.py", monkeypatch, 2, "--data-dir", shared)
+    assert all(read_networks("out/cortex/S002").n_networks.values())
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_study_script(shared, monkeypatch):
+    flags = ["--subjects", "12,13,14,15,19,21,22", "--jobs", 1]
+    cohort = run_script("study.py", monkeypatch, shared / "eegmat", *flags)["cohort"]
+    assert [test["n_subjects"] for test in cohort.between_subjects] == [7] * 3

@@ -40,6 +40,6 @@ def test_a_cluster_that_fails_gives_a_message_and_keeps_what_ended(fault, tmp_pa
         cluster.scale(0)
         cluster.sync(cluster._correct_state)
         if fault == "was lost":
-            threading.Timer(1, cluster.sync, [cluster.scheduler.close]).start()
+            threading.Timer(1, cluster.close).start()
         [status] = execution.on_dask(tasks(tmp_path, b=list), address)
     assert fault in status.error and "Finished subjects are kept" in status.error

@@ -1,0 +1,25 @@
+"""Networks in the cortex of one PhysioNet subject, at rest and imagining the right fist.
+
+Copy this file and edit it. For your own recording, use eegcpgm.read_recording(path).
+"""
+
+import argparse
+
+import eegcpgm
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("subject", nargs="?", type=int, default=1)
+parser.add_argument("--data-dir", help="where the dataset is, or is downloaded to")
+parser.add_argument("--out", default="out/cortex")
+options = parser.parse_args()
+
+runs = eegcpgm.datasets.load_physionet(options.subject, (4, 8, 12), options.data_dir)
+epochs = eegcpgm.make_epochs(runs, ["rest", "right"], clean=True)
+networks = eegcpgm.find_networks(epochs)
+print(networks, networks.reliability, sep="\n")
+for test in networks.comparisons:
+    print(
+        f"{test.conditions}: p = {test.p_value:.3f}", networks.regions.iloc[test.regions], sep="\n"
+    )
+out = f"{options.out}/S{options.subject:03}"
+print(eegcpgm.write_report(eegcpgm.analyze(epochs), out, networks=networks))
