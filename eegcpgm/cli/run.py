@@ -41,6 +41,14 @@ def run(
             rich_help_panel=DATASETS,
         ),
     ] = "second",
+    recording: Annotated[
+        str | None,
+        Option(
+            metavar="calib|eval",
+            help="Dataset 1: which one; eval fetches its labels too.",
+            rich_help_panel=DATASETS,
+        ),
+    ] = None,
     true_labels: Annotated[
         Path | None,
         Option(
@@ -65,6 +73,8 @@ def run(
         raise ValueError("Give --events once for each recording file, in the same order.")
     if runs and dataset != "physionet":
         raise ValueError("--runs applies to --dataset physionet only.")
+    if recording and dataset != "bciciv1":
+        raise ValueError("--recording applies to --dataset bciciv1 only.")
     if true_labels and len(files or ()) > 1:
         raise ValueError("--true-labels fits one file. Put each file's labels beside it instead.")
     from eegcpgm.analysis.config import Config
@@ -89,7 +99,7 @@ def run(
         if flags.fixed_length and not flags.conditions:
             config.cutting["conditions"] = _distinct_names(files)
     else:
-        recordings = _load(str(dataset), str(subject), data_dir, runs, rest, true_labels)
+        recordings = _load(str(dataset), str(subject), data_dir, runs, rest, recording, true_labels)
     try:
         epochs = make_epochs(recordings, **config.cutting)
         del recordings  # they may be most of the memory
@@ -103,7 +113,7 @@ def run(
     summary = summarize(analysis, flags.n_permutations)
     source_flags = {"dataset": dataset, "subject": subject, "data_dir": data_dir, "runs": runs}
     file_flags = {"files": files or None, "events": events or None, "true_labels": true_labels}
-    repeat = config.toml("run", **file_flags, **source_flags, rest=rest)
+    repeat = config.toml("run", **file_flags, **source_flags, rest=rest, recording=recording)
     conclude(verdict(summary, networks), write_subject(analysis, summary, out, networks, repeat))
 
 
@@ -118,6 +128,7 @@ def _load(
     data_dir: Path | None,
     runs: str | None,
     rest: str,
+    recording: str | None,
     true_labels: Path | None,
 ) -> list["Recording"]:
     from eegcpgm import datasets
@@ -125,7 +136,7 @@ def _load(
 
     check_option("--dataset", dataset, ("bciciv1", "physionet"))
     if dataset == "bciciv1":
-        recording = "eval" if true_labels else "calib"
+        recording = recording or ("eval" if true_labels else "calib")
         return [
             datasets.load_bciciv1(
                 subject, data_dir, recording=recording, rest=rest, true_labels=true_labels

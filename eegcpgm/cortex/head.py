@@ -4,14 +4,15 @@ import hashlib
 import os
 import tempfile
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import mne
 import numpy as np
+from scipy.spatial import KDTree
 
 from eegcpgm._checks import quoted
 from eegcpgm._notes import Notes
@@ -124,7 +125,12 @@ def own_head(names: Sequence[str], forward: mne.Forward) -> tuple[Head, np.ndarr
         )
     picks, in_head = [rows[key] for key in wanted], forward["source_rr"]
     gain = forward["sol"]["data"][picks].reshape(len(picks), len(in_head), -1).astype(float)
-    on_template = fsaverage.from_head_frame(in_head)
+    to_mri = partial(mne.transforms.apply_trans, np.linalg.inv(forward["mri_head_t"]["trans"]))
+    # An MRI may be fsaverage's, or near it. For any other head, its nasion and ears must do.
+    cortex = KDTree(template_sources().points)
+    ways: list[Callable[[np.ndarray], np.ndarray]] = [to_mri, fsaverage.from_head_frame]
+    to_template = min(ways, key=lambda way: cortex.query(way(in_head))[0].mean())
+    on_template = to_template(in_head)
     is_right = on_template[:, 0] > 0
     if min(is_right.sum(), (~is_right).sum()) < N_REGIONS or not np.isfinite(gain).all():
         raise ValueError(
@@ -138,12 +144,11 @@ def own_head(names: Sequence[str], forward: mne.Forward) -> tuple[Head, np.ndarr
         left, sizes, _ = np.linalg.svd(gain[:, cells == cell].reshape(len(picks), -1), False)
         merged[:, cell, : len(sizes)] = (left * sizes)[:, :3]
     seen = merged.any(axis=(0, 2))
-    points = mne.transforms.apply_trans(np.linalg.inv(forward["mri_head_t"]["trans"]), in_head)
-    points, on_template = (centroids(each, cells)[seen] for each in (points, on_template))
+    points, on_template = (centroids(each, cells)[seen] for each in (to_mri(in_head), on_template))
     places = {channel["ch_name"]: channel["loc"][:3] for channel in forward["info"]["chs"]}
     electrodes = np.array([places[forward["sol"]["row_names"][row]] for row in picks])
     return _head(
         Sources(points, on_template, parcellate(on_template, on_template[:, 0] > 0)),
-        fsaverage.on_scalp(fsaverage.from_head_frame(electrodes)),
+        fsaverage.on_scalp(to_template(electrodes)),
         merged[:, seen],
     ), electrodes

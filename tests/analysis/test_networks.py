@@ -99,17 +99,10 @@ def test_bands_are_layers(resting):
 
 def test_an_own_forward_model_gives_its_own_coordinates(resting, tmp_path):
     epochs, truth, _ = resting
-    to_head = mne.transforms.Transform("mri", "head")
-    to_head["trans"][:3, 3] = [0, 0.03, 0.04]
-    shift = np.array([0, 0.03, 0.04]) + fsaverage.from_head_frame(np.zeros(3))
-    positions = template_positions(CAP)
-    electrodes = fsaverage.on_scalp(fsaverage.from_head_frame(positions))
+    electrodes = fsaverage.on_scalp(fsaverage.from_head_frame(template_positions(CAP)))
     forward = fsaverage.make_forward(list(CAP), electrodes, template_sources().points, 0.015)
-    # Describe the same head as MNE would for a user: sources and sensors in head coordinates.
-    forward["source_rr"] = forward["source_rr"] - fsaverage.from_head_frame(np.zeros(3))
-    forward["mri_head_t"] = to_head
-    for channel, place in zip(forward["info"]["chs"], positions, strict=True):
-        channel["loc"][:3] = place
+    shift = np.array([0, 0.01, 0.06])  # this MRI has another origin
+    forward["mri_head_t"]["trans"][:3, 3] = shift
     networks = find_networks(epochs.copy().set_montage(None), 2, forward)
     assert recovered(truth.labels["rest"], networks.at(truth.points - shift, "rest")) == 1
     assert networks.parameters["head"] == "own"
