@@ -13,7 +13,11 @@ from eegcpgm.cli.printing import say
 def graph(
     files: Annotated[
         list[Path],
-        Argument(metavar="FILE", help="Matrices (.npy, .npz, .mat, CSV), edge lists or .mpx."),
+        Argument(
+            metavar="FILE",
+            help="Matrices (.npy, .npz, .mat, .mtx, CSV), edge lists, GraphML, GML, GEXF, Pajek "
+            "or .mpx; any may be gzipped.",
+        ),
     ],
     out: options.Out,
     n_communities: options.NCommunities = "5",

@@ -1,5 +1,6 @@
 """Read edge lists and multinet's .mpx files."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -22,8 +23,19 @@ from eegcpgm.io.text import (
 )
 
 _ROLES = {
-    "source": ("source", "src", "from", "node1", "nodea", "actor1", "fromactor", "u", "i"),
-    "target": ("target", "dst", "to", "node2", "nodeb", "actor2", "toactor", "v", "j"),
+    "source": (
+        "source",
+        "src",
+        "from",
+        "node1",
+        "nodea",
+        "actor1",
+        "fromactor",
+        "fromnodeid",
+        "u",
+        "i",
+    ),
+    "target": ("target", "dst", "to", "node2", "nodeb", "actor2", "toactor", "tonodeid", "v", "j"),
     "weight": ("weight", "weights", "w", "value", "strength", "count"),
     "layer": ("layer", "layerid", "layername", "relation"),
 }
@@ -40,13 +52,25 @@ class Edge(NamedTuple):
     weight: float
 
 
+def find_roles(names: list[str]) -> dict[str, int]:
+    """Find which of some columns or attributes hold the source, target, weight and layer."""
+    keys = [column_key(name) for name in names]
+    return {role: keys.index(n) for role, known in _ROLES.items() for n in known[::-1] if n in keys}
+
+
 def header_roles(cells: list[str]) -> dict[str, int] | None:
     """Find the columns of an edge list's header, if this row is one."""
-    keys = [column_key(cell) for cell in cells]
-    roles = {
-        role: keys.index(n) for role, names in _ROLES.items() for n in names[::-1] if n in keys
-    }
+    roles = find_roles(cells)
     return roles if {"source", "target"} <= set(roles) else None
+
+
+def is_multiplex(rows: list[Row], path: Path) -> bool:
+    """Tell a .edges file with no header, and rows of layer, source, target and weight."""
+    if path.suffix.lower() != ".edges" or len(rows[0].cells) != 4:
+        return False
+    sources, targets = ({cell for row in rows for cell in row.cells[i : i + 1]} for i in (1, 2))
+    numbered = to_number(rows[0].cells[2]) is not None
+    return to_number(rows[0].cells[3]) is not None and (numbered or bool(sources & targets))
 
 
 def read_edge_list(rows: list[Row], path: Path, symmetrize: bool, notes: Notes) -> list[Layer]:
@@ -58,6 +82,8 @@ def read_edge_list(rows: list[Row], path: Path, symmetrize: bool, notes: Notes) 
             raise ValueError(f"{path}, line {again[0]}: the header is repeated. Remove it.")
         if extra := [cell for i, cell in enumerate(header.cells) if i not in roles.values()]:
             notes.warn(f"{path.name}: the columns {quoted(extra)} are not used. {_ASK_HEADER}")
+    elif is_multiplex(rows, path):
+        roles = _multiplex_roles(rows, path, notes)
     else:
         roles = _infer_roles(rows, path, notes)
     for row in rows:
@@ -83,6 +109,18 @@ def read_edge_list(rows: list[Row], path: Path, symmetrize: bool, notes: Notes) 
     return _layers(edges, [], path, symmetrize, notes)
 
 
+def _multiplex_roles(rows: list[Row], path: Path, notes: Notes) -> dict[str, int]:
+    """Give the columns of a multiplex list, unless the last looks like times in Unix seconds."""
+    if all(re.fullmatch(r"\d{9,}", row.cells[-1]) for row in rows):
+        raise ValueError(
+            f"{path} may list layer, source, target and weight, or source, target, weight and "
+            f"time. {_ASK_HEADER}"
+        )
+    roles = {"layer": 0, "source": 1, "target": 2, "weight": 3}
+    notes.tell(f"{path.name} has no header; its columns are read as {', '.join(roles)}.")
+    return roles
+
+
 def _infer_roles(rows: list[Row], path: Path, notes: Notes) -> dict[str, int]:
     """Work out the columns of a list without a header, where only one reading fits."""
     first, rest = rows[0], rows[1:]
@@ -104,16 +142,23 @@ def _infer_roles(rows: list[Row], path: Path, notes: Notes) -> dict[str, int]:
     if len(roles) != len(numeric) or (unknown_header and len(rest) > 1):
         raise ValueError(
             f"{path}, line {first.line}: cannot tell what the columns {quoted(first.cells)} are. "
-            f"{_ASK_HEADER} A matrix must be square."
+            f"{_ASK_HEADER} A matrix must be square, and a list of layer, source, target and "
+            "weight with no header must be named .edges."
         )
-    if "layer" in roles and any(
-        to_number(row.cells[roles["layer"]]) is not None
+    layers = {
+        row.cells[roles["layer"]]
         for row in rows
-        if len(row.cells) == len(roles)
-    ):
+        if "layer" in roles and len(row.cells) == len(roles)
+    }
+    if any(to_number(layer) is not None for layer in layers):
         raise ValueError(
             f"{path}: column {roles['layer'] + 1} mixes numbers and text, so it may hold weights "
             f"or layers. {_ASK_HEADER}"
+        )
+    if both := sorted(layers & {cell for row in rows for cell in row.cells[1:2]}):
+        raise ValueError(
+            f"{path}: {quoted(both, 3)} would be both nodes and layers, so the layers may be in "
+            f"the first column. {_ASK_HEADER}"
         )
     if len(roles) > 2:
         notes.tell(f"{path.name} has no header; its columns are read as {', '.join(roles)}.")
