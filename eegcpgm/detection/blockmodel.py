@@ -8,13 +8,11 @@ blocks that differ from each other) is shrunk away unless the data show more tha
 Shapes: M layers, S starts fitted at once, P communities, N nodes.
 """
 
-from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from eegcpgm._layers import Matrix, with_weights
 from eegcpgm.detection.product import Layers
 from eegcpgm.partitions import one_hot
 
@@ -45,10 +43,10 @@ def moments(layers: Layers) -> Moments:
         flat = layers.reshape(len(layers), -1)
         products = flat @ flat.T
     else:
-        products = np.diag([layer.data @ layer.data for layer in layers])
+        products = np.diag([np.square(layer.data).sum(dtype=float) for layer in layers])
         for m, n in combinations(range(len(layers)), 2):
-            products[m, n] = products[n, m] = (layers[m] * layers[n]).sum()
-    degree = np.array([layer.sum(axis=1) for layer in layers])
+            products[m, n] = products[n, m] = (layers[m] * layers[n]).data.sum(dtype=float)
+    degree = np.array([layer.sum(axis=1) for layer in layers], float)
     signed = np.array([layer.min() < 0 for layer in layers])
     n_pairs = n_nodes * (n_nodes - 1)
     return Moments(degree, degree.sum(axis=1) / n_pairs, products / n_pairs, signed)
@@ -115,28 +113,26 @@ class BlockModel:
         """Small graphs gain from one batch of starts; large ones from one start at a time."""
         return q[None] if isinstance(self.layers, np.ndarray) else q[:, None]
 
-    @cached_property
-    def _single(self) -> list[Matrix]:
-        """Sparse layers in single precision: products with them are bound by memory."""
-        return [with_weights(layer, layer.data.astype(np.float32)) for layer in self.layers]
-
     def _reach(self, q: np.ndarray) -> np.ndarray:
         """Sum the weights from each node to each community, shape (M, S, P, N)."""
         if isinstance(self.layers, np.ndarray):
             return (q.reshape(-1, q.shape[2]) @ self.layers).reshape(-1, *q.shape)
-        reach = np.empty((len(self.layers), *q.shape))
+        reach = np.empty((len(self.layers), *q.shape), np.float32)
         for start, members in enumerate(q):
             columns = np.ascontiguousarray(members.T, np.float32)
-            for m, layer in enumerate(self._single):
+            for m, layer in enumerate(self.layers):
                 reach[m, start] = (layer @ columns).T
         return reach
 
     def _blocks(self, q: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Sum the weights, and theta_i theta_j, over each block, shape (M, S, P, P)."""
-        active = q * self.theta[:, None, None, :]
-        mass = active.sum(axis=3, keepdims=True)
-        pairs = mass * mass.swapaxes(2, 3) - active @ active.swapaxes(2, 3)
-        return reach @ q.swapaxes(1, 2), np.maximum(pairs, _TINY)
+        links, pairs = np.empty((2, len(reach), *q.shape[:2], q.shape[1]))
+        for m, theta in enumerate(self.theta):  # a layer at a time, to spare memory
+            links[m] = reach[m] @ q.swapaxes(1, 2)
+            active = q * theta
+            mass = active.sum(axis=2, keepdims=True)
+            pairs[m] = mass * mass.swapaxes(1, 2) - active @ active.swapaxes(1, 2)
+        return links, np.maximum(pairs, _TINY)
 
     def _natural(self, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give (a, b) such that a link's log-likelihood is ``a * weight - b * theta theta``."""

@@ -26,6 +26,7 @@ def standardize(layers: Layers) -> Layers:
 
     A non-negative layer is raised to the power, at most 1, that brings its 99th percentile
     within four times its median. Otherwise a few huge weights would outvote all the others.
+    Sparse layers become single precision, since products with them are bound by memory.
     """
     scaled = list(map(_standardized, layers))
     return np.array(scaled) if isinstance(layers, np.ndarray) else scaled
@@ -39,7 +40,7 @@ def _standardized(layer: Matrix) -> Matrix:
     if weights.size and 0 < weights.min() < 0.25:
         median, top = np.quantile(weights, [0.5, 0.99])
         values = values ** (np.log(4) / np.log(max(top / median, 4)))
-    return with_weights(layer, values) if sparse.issparse(layer) else values
+    return with_weights(layer, values.astype(np.float32)) if sparse.issparse(layer) else values
 
 
 def partition(graph: ProductGraph, n_communities: int, _: int, seed: int) -> Partition:

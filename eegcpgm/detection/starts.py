@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import qr
 from scipy.sparse.linalg import LinearOperator
 
 from eegcpgm._layers import Matrix, with_weights
@@ -39,11 +40,19 @@ def embeddings(
     if len(layers) > 1:
         mean = largest(combine(parts, np.ones(len(layers))), k, seed, _TOLERANCE)[1]
         weights = (strength / strength.max()) ** 2
-        span = np.linalg.qr(np.hstack([mean, *bases]))[0]
+        span = _orthonormal([mean, *bases])
         shared = _product_modes(parts, weights, coupling * lifted.max(), span, k)
         bases = [mean, shared, *bases]
-    level = np.sqrt(theta.mean(axis=0))  # the mode that taking residuals removed
-    return [np.linalg.qr(np.column_stack([level, basis]))[0] for basis in bases]
+    level = np.sqrt(
+        theta.mean(axis=0), dtype=bases[0].dtype
+    )  # the mode that taking residuals removed
+    return [_orthonormal([level, basis]) for basis in bases]
+
+
+def _orthonormal(columns: list[np.ndarray]) -> np.ndarray:
+    joined = np.column_stack(columns)
+    # SciPy stays in single precision where NumPy would copy a large array to double.
+    return qr(joined, overwrite_a=True, mode="economic", check_finite=False)[0]
 
 
 def normalized_cut(links: Matrix, k: int, regularization: float, seed: int) -> np.ndarray:
@@ -110,8 +119,8 @@ def _residuals(layers: Layers, stats: Moments, theta: np.ndarray) -> Operators:
 
 
 def combine(parts: Operators, weights: np.ndarray) -> Operator:
-    """Sum layers, or operators, with a weight for each."""
-    terms = (part * weight for part, weight in zip(parts, weights.tolist(), strict=True))
+    """Sum layers, or operators, with a weight for each, in their own precision."""
+    terms = (part * part.dtype.type(w) for part, w in zip(parts, weights, strict=True))
     return reduce(add, terms)
 
 
@@ -130,4 +139,4 @@ def _product_modes(
     for m, residual in enumerate(residuals):
         blocks[m, :, m] += weights[m] * (span.T @ (residual @ span))
     vectors = largest(blocks.reshape(n_layers * width, -1), k, seed=0)[1]
-    return span @ vectors.reshape(n_layers, width, k).sum(axis=0)
+    return span @ vectors.reshape(n_layers, width, k).sum(axis=0, dtype=span.dtype)

@@ -46,7 +46,7 @@ def _count(layer: sparse.csr_array, labels: np.ndarray) -> tuple[float, float]:
     sources = np.searchsorted(layer.indptr, links, side="right") - 1
     near, far = layer[sources], layer[layer.indices[links]]
     swapped = far[:, _twins(layer.sum(axis=1), labels)]
-    typical = layer.data @ layer.data / layer.data.sum()
+    typical = np.square(layer.data).sum() / layer.data.sum()
     share = layer.data[links] / layer.data[links].sum() / typical**2
     return share @ (near * far).sum(axis=1), share @ (near * swapped).sum(axis=1)
 
