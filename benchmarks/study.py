@@ -75,7 +75,7 @@ def cohort(seed, sizes, counts, aging=0.0, gain=0.0):
         [np.hstack([own["rest"][kind] for kind in LINKS]) for own in measured.values()]
     )
     t, p = stats.ttest_ind(links[groups == 1], links[groups == 0])
-    planted = [PLACES.names("lagged").index(f"{a} to {b}") for a, b in CHANGED]
+    planted = [PLACES.names("lagged").index(f"{a}-{b}") for a, b in CHANGED]
     return row | {
         "Bonferroni, rest": p.min() * len(p) <= 0.05,
         "d at the six": t[planted].mean() * np.sqrt(np.sum(1 / np.array(sizes))),
@@ -173,7 +173,7 @@ def main():
     parser.add_argument("root", nargs="?", type=Path, default="../shared/data/eegmat")
     parser.add_argument("--parts", nargs="+", default=["cost", "real", "simulated"])
     parser.add_argument("--runs", type=int, default=500)
-    parser.add_argument("--seed", type=int, default=10_000, help="development used 0 to 999")
+    parser.add_argument("--seed", type=int, default=20_000, help="development used lower ones")
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     warnings.simplefilter("ignore", eegcpgm.DataWarning)

@@ -85,7 +85,7 @@ class Places(NamedTuple):
         kind, names = measure.removeprefix(CORTEX), self.nodes(measure)
         if kind in LINKS:
             upper = zip(*np.triu_indices(len(names), 1), strict=True)
-            names = [f"{names[a]} to {names[b]}" for a, b in upper]
+            names = [f"{names[a]}{' / ' if measure != kind else '-'}{names[b]}" for a, b in upper]
         if kind in (*LINKS, "power") and len(self.bands) > 1:
             return [f"{name} ({band})" for band in self.bands for name in names]
         return ["the whole graph"] if kind == "modularity" else names

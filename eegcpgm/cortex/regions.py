@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 N_REGIONS = 50  # in each hemisphere
+_NEAR = 0.055  # metres
 
 
 def compact_groups(points: np.ndarray, count: int, n_rounds: int = 50) -> np.ndarray:
@@ -47,8 +48,9 @@ def lobe(point: np.ndarray) -> str:
 
 def describe_all(centres: np.ndarray, electrodes: np.ndarray, names: Sequence[str]) -> list[str]:
     """Place each region in words, as in "left medial frontal, near Fz"."""
-    return [
-        f"{'right' if centre[0] > 0 else 'left'} {'medial ' * int(abs(centre[0]) < 0.016)}"
-        f"{lobe(centre)}, near {names[nearest]}"
-        for centre, nearest in zip(centres, KDTree(electrodes).query(centres)[1], strict=True)
-    ]
+    descriptions = []
+    for centre, gap, nearest in zip(centres, *KDTree(electrodes).query(centres), strict=True):
+        side = ("right" if centre[0] > 0 else "left") + " medial" * int(abs(centre[0]) < 0.016)
+        place = f"near {names[nearest]}" if gap < _NEAR else "far from any electrode"
+        descriptions.append(f"{side} {lobe(centre)}, {place}")
+    return descriptions

@@ -33,6 +33,8 @@ def network_verdict(networks: Networks) -> list[str]:
             f"split-half r = {span(repeats)}{f', so {poor} cannot be trusted' * bool(poor)})"
         )
     text = f"In the cortex, {'; '.join(parts)}."
+    if len(set(networks.n_networks.values())) > 1:
+        text += " Fewer trials show fewer networks, so the counts are no evidence of a difference."
     if len(networks.ch_names) < ENOUGH and any(networks.n_networks.values()):
         text += f" With {len(networks.ch_names)} electrodes, they are coarse and may be misplaced."
     return [text, *(_change(networks, test) for test in networks.comparisons)]

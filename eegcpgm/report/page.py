@@ -24,7 +24,7 @@ figure { margin: 1.5rem 0; text-align: center }
 img { max-width: 100%; height: auto }
 figcaption { text-align: left; font-size: .9rem; color: #444 }
 table { border-collapse: collapse; margin: 1rem 0; font-size: .9rem;
-        font-variant-numeric: tabular-nums }
+        width: max-content; max-width: 60rem; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .7rem; border-bottom: 1px solid #ddd; text-align: left }
 div { overflow-x: auto }
 th, td { overflow-wrap: break-word }

@@ -139,30 +139,30 @@ def plot_values(
     return finish(figure, show)
 
 
-def _draw_glass(
-    panels: Sequence[Axes],
+def _glass(
     centres: np.ndarray,
-    ends: np.ndarray,
-    ink: np.ndarray,
-    sizes: np.ndarray,
-    title: str,
-) -> None:
-    """Draw links in a see-through brain from three sides; `ends` (n_links, 2) index `centres`."""
+    rows: Sequence[tuple[str, np.ndarray, np.ndarray, np.ndarray]],
+    axes: AxesLike,
+) -> Figure:
+    """Draw links in see-through brains; a row is (title, ends (n, 2), colours, widths to 1)."""
     brain = fsaverage.cortex()
-    for ax, (view, axes) in zip(panels, _GLASS.items(), strict=True):
-        flat, places = brain.points @ axes[:2].T, centres @ axes[:2].T
-        for side in (brain.is_right, ~brain.is_right):
-            outline = flat[side][ConvexHull(flat[side]).vertices]
-            ax.fill(outline[:, 0], outline[:, 1], facecolor="0.96", edgecolor="0.75", zorder=0)
-        ax.add_collection(
-            LineCollection(list(places[ends]), colors=ink, linewidths=0.6 + 2.6 * sizes)
-        )
-        x, y = places[ends.ravel()].T
-        ax.scatter(
-            x, y, 34, np.repeat(ink, 2, axis=0), edgecolors="white", linewidths=0.6, zorder=3
-        )
-        _frame(ax, flat, view)
-    _name_row(panels[0], title)
+    figure, grid = canvas(axes, len(rows), len(_GLASS), (2.8, 2.8 + 0.5 / len(rows)))
+    for panels, (title, ends, ink, widths) in zip(grid, rows, strict=True):
+        for ax, (view, towards) in zip(panels, _GLASS.items(), strict=True):
+            flat, places = brain.points @ towards[:2].T, centres @ towards[:2].T
+            for side in (brain.is_right, ~brain.is_right):
+                x, y = flat[side][ConvexHull(flat[side]).vertices].T
+                ax.fill(x, y, facecolor="0.96", edgecolor="0.75", zorder=0)
+            ax.add_collection(
+                LineCollection(list(places[ends]), colors=ink, linewidths=0.6 + 2.6 * widths)
+            )
+            x, y = places[ends.ravel()].T
+            ax.scatter(
+                x, y, 34, np.repeat(ink, 2, axis=0), edgecolors="white", linewidths=0.6, zorder=3
+            )
+            _frame(ax, flat, view)
+        _name_row(panels[0], title)
+    return figure
 
 
 def _distinct_links(links: np.ndarray, centres: np.ndarray) -> list[tuple[int, int]]:
@@ -183,17 +183,16 @@ def plot_network_links(
     show: bool,
 ) -> Figure:
     """Draw each network's strongest links; a row is (title, labels, links)."""
-    figure, grid = canvas(axes, len(rows), len(_GLASS), (2.8, 2.8 + 0.5 / len(rows)))
-    for panels, (title, labels, links) in zip(grid, rows, strict=True):
+    drawn = []
+    for title, labels, links in rows:
         ends, sizes = [], []
         for number in np.unique(labels[labels >= 0]):
             inside = links * np.outer(labels == number, labels == number)
             ends += (chosen := _distinct_links(inside, centres))
             sizes += [inside[pair] / inside.max() for pair in chosen]
         pairs = np.array(ends, int).reshape(-1, 2)
-        _draw_glass(
-            list(panels), centres, pairs, colours(labels[pairs[:, 0]]), np.array(sizes), title
-        )
+        drawn.append((title, pairs, colours(labels[pairs[:, 0]]), np.array(sizes)))
+    figure = _glass(centres, drawn, axes)
     if axes is None:
         community_legend(figure, [row[1] for row in rows], "Network")
     return finish(figure, show)
@@ -206,10 +205,11 @@ def plot_link_changes(
     show: bool,
 ) -> Figure:
     """Draw links that change; a row is (title, their ends, their signed sizes)."""
-    figure, grid = canvas(axes, len(rows), len(_GLASS), (2.8, 2.8 + 0.5 / len(rows)))
-    for panels, (title, ends, sizes) in zip(grid, rows, strict=True):
-        widths = 0.4 * (sizes / np.abs(sizes).max(initial=1)) ** 2
-        _draw_glass(list(panels), centres, ends, link_inks(sizes), widths, title)
+    drawn = [
+        (title, ends, link_inks(sizes), 0.4 * (sizes / np.abs(sizes).max(initial=1)) ** 2)
+        for title, ends, sizes in rows
+    ]
+    figure = _glass(centres, drawn, axes)
     if axes is None:
         link_legend(figure)
     return finish(figure, show)

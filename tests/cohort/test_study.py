@@ -63,11 +63,9 @@ def test_the_change_between_tasks_is_found_located_and_qualified(study):
     consistent = cohort.comparisons[0]["consistent"]
     assert consistent["conditions"] == ["rest", "math"] and consistent["n_subjects"] == 13
     assert consistent["p_value"] == 2 * consistent["lagged_p_value"] < 0.01
-    assert consistent["measures"]["lagged"]["peak"] == "F3 to P4"
+    assert consistent["measures"]["lagged"]["peak"] == "F3-P4"
     assert "only that the recordings differ" in cohort.verdict[1]
-    assert (
-        "stronger at F3 to P4" in cohort.verdict[2] and "in 13 of 13 subjects" in cohort.verdict[2]
-    )
+    assert "stronger at F3-P4" in cohort.verdict[2] and "in 13 of 13 subjects" in cohort.verdict[2]
     html = (out / "report.html").read_text("utf-8")
     assert 'href="subjects/sub-03/report.html"' in html and "Freedman and Lane" in html
     assert "Subject 11 is left out" in html and "no row in participants.tsv" in html
@@ -81,8 +79,7 @@ def test_groups_differ_in_each_condition_and_not_in_the_change(study):
         ["rest", "math"],
     ]
     assert (
-        rest["p_value"] < 0.05 < change["p_value"]
-        and rest["measures"]["lagged"]["peak"] == "T8 to O1"
+        rest["p_value"] < 0.05 < change["p_value"] and rest["measures"]["lagged"]["peak"] == "T8-O1"
     )
     assert list(rest["left_out"]) == ["11", "12"] and rest["n_subjects"] == 11
 

@@ -16,7 +16,7 @@ from tests.release import surface
 HERE = Path(__file__).parent
 PINNED = json.loads((HERE / "0.1.0.json").read_text(encoding="utf-8"))
 FORMAT_1 = HERE / "format_1"
-SUBJECTS = [FORMAT_1 / "subject", *sorted(FORMAT_1.glob("cohort/subjects/*"))]
+SUBJECTS = [FORMAT_1 / "subject", *sorted(HERE.glob("format_*/cohort/subjects/*"))]
 
 
 def holds(new, old):
@@ -60,8 +60,8 @@ def test_cpgm_keeps_its_labels_and_p_values():
     }
 
 
-@pytest.mark.parametrize("folder", SUBJECTS, ids=lambda folder: folder.name)
-def test_a_subject_of_format_1_opens_whole(folder, tmp_path):
+@pytest.mark.parametrize("folder", SUBJECTS, ids=lambda path: path.relative_to(HERE).as_posix())
+def test_a_subject_opens_whole(folder, tmp_path):
     """Saving it again must give back every value, array and table."""
     eegcpgm.read_analysis(folder).save(tmp_path)
     old = read_summary(folder)
@@ -105,3 +105,18 @@ def test_a_cohort_of_format_1_opens_in_python():
     assert len(cohort.communities) == 2 * 2 * 18 and cohort.conditions["subject"][0] == "01"
     with offscreen():
         assert len(cohort.plot_topomap().axes) == 2
+
+
+def test_networks_and_a_cohort_of_format_2_open_whole(tmp_path):
+    folder = HERE / "format_2" / "networks"
+    eegcpgm.read_networks(folder).save(tmp_path)
+    old = read_summary(folder, "networks.json")
+    del old["files"], old["format_version"]
+    assert holds(read_summary(tmp_path, "networks.json"), old)
+    assert (tmp_path / "regions.tsv").read_bytes() == (folder / "regions.tsv").read_bytes()
+
+    cohort = eegcpgm.read_cohort(folder := HERE / "format_2" / "cohort")
+    for name, table in {"tests": cohort.places, "nodes": cohort.nodes}.items():
+        saved = pd.read_csv(folder / f"{name}.tsv", sep="\t", dtype={"subject": str})
+        pd.testing.assert_frame_equal(table, saved, atol=1e-6)
+    assert len(cohort.between_subjects) == 3
