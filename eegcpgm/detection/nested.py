@@ -24,6 +24,7 @@ from eegcpgm.detection.triangles import redundancy_of
 from eegcpgm.partitions import assign_rows, one_hot
 
 _BLOCK_NODES = 4  # the least mean size of a block
+_TIMES = np.geomspace(1, 100, 50)  # steps of a random walk
 
 
 def merge_finer_blocks(model: BlockModel, stats: Moments, fit: Fit, seed: int) -> Fit:
@@ -40,8 +41,13 @@ def merge_finer_blocks(model: BlockModel, stats: Moments, fit: Fit, seed: int) -
     starts = [_merged(modular, links, modes[:, -size:], count) for size in (count, *sizes)]
     found = [_improved(modular, start, FINAL_ROUNDS) for start in (labels, *starts)]
     candidates = _dividing([_Candidate.of(q, links) for q in found])
-    if min(each.length for each in candidates) < 0:
-        return modular.evaluate(min(candidates, key=lambda each: (each.n_stubs, each.length)).q)
+    tightest = min((each.flow for each in candidates), key=code_length)
+    if holds := [time for time in _TIMES if code_length(tightest, time) < 0]:
+        # In one step a walk seldom leaves tight communities, and any cut is then nearly free.
+        # So judge them halfway, in ratio, to the longest time for which they hold it.
+        time = np.sqrt(holds[-1])
+        chosen = min(candidates, key=lambda each: (each.n_stubs, code_length(each.flow, time)))
+        return modular.evaluate(chosen.q)
     # The communities are too weak to hold a random walk, so the likelihood decides.
     best, q = model.best_start(np.vstack([fit.q, *(each.q for each in candidates)]))
     return model.improve(model.evaluate(q), FINAL_ROUNDS) if best else fit
@@ -49,21 +55,19 @@ def merge_finer_blocks(model: BlockModel, stats: Moments, fit: Fit, seed: int) -
 
 class _Candidate(NamedTuple):
     q: np.ndarray  # (1, P, N)
-    modularity: float
-    length: float
+    flow: np.ndarray  # (P, P)
     n_stubs: int  # "communities" of one or two nodes, which only make up the number
 
     @classmethod
     def of(cls, q: np.ndarray, links: Matrix) -> "_Candidate":
         labels = q[0].argmax(axis=0)
-        flow = flows(links, labels)
-        return cls(q, modularity(flow), code_length(flow), int(sum(np.bincount(labels) <= 2)))
+        return cls(q, flows(links, labels), int(sum(np.bincount(labels) <= 2)))
 
 
 def _dividing(candidates: list[_Candidate]) -> list[_Candidate]:
     """Drop those that only cut off stray cliques: a short code and a high likelihood, for free."""
-    most = max(each.modularity for each in candidates)
-    return [each for each in candidates if each.modularity >= min(most, most / 2)]
+    most = max(modularity(each.flow) for each in candidates)
+    return [each for each in candidates if modularity(each.flow) >= min(most, most / 2)]
 
 
 def _improved(model: BlockModel, labels: np.ndarray, n_rounds: int) -> np.ndarray:
@@ -88,14 +92,14 @@ def modularity(flow: np.ndarray) -> float:
     return float(np.trace(flow) - (flow.sum(axis=1) ** 2).sum())
 
 
-def code_length(flow: np.ndarray) -> float:
+def code_length(flow: np.ndarray, time: float = 1) -> float:
     """Compute the map equation (Rosvall and Bergstrom), less its term that no partition changes.
 
-    It is short if a random walk seldom leaves a community. Unlike the likelihood and modularity,
-    it gains little from halving a large community along a wide cut.
+    It is short if a random walk seldom leaves a community in `time` steps, and 0 for the undivided
+    graph. Unlike the likelihood, it gains little from halving a community along a wide cut.
     """
     visits = flow.sum(axis=1)
-    exits = np.maximum(visits - flow.diagonal(), 0)
+    exits = time * np.maximum(visits - flow.diagonal(), 0)
     within = xlogy(visits + exits, visits + exits) - 2 * xlogy(exits, exits)
     return float(xlogy(exits.sum(), exits.sum()) + within.sum())
 

@@ -1,6 +1,7 @@
 import json
 import tracemalloc
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,6 +58,15 @@ def test_names_stay_text_and_unlinked_nodes_are_flagged(cli, tmp_path):
     report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;" in report and "<b>" not in report and "<i>" not in report
     assert sorted(path.name for path in tmp_path.iterdir()) == ["odd.csv", "out"]
+
+
+def test_spare_components_are_reported(cli, tmp_path):
+    nx.write_graphml(nx.caveman_graph(3, 4), path := tmp_path / "cliques.graphml.gz")
+    code, printed = cli("graph", path, "--out", tmp_path / "out", "--n-communities=2")
+    assert code == 0
+    assert (
+        "3 components" in printed and "3 components" in results(tmp_path / "out")[1]["messages"][0]
+    )
 
 
 @pytest.mark.parametrize(

@@ -95,6 +95,13 @@ def test_no_community_is_a_stub_while_a_real_one_is_left():
     assert nmi(CPGMClustering(5, "refined").fit_predict(graph)[:150], truth) > 0.95
 
 
+def test_tight_communities_are_not_recut_to_equal_sizes():
+    rng = np.random.default_rng(2)
+    truth = rng.choice(8, 3000, p=np.arange(1, 9) / 36)
+    near = kneighbors_graph(rng.normal(4 * np.vstack([np.eye(4), -np.eye(4)])[truth]), 10)
+    assert nmi(CPGMClustering(8, "refined").fit_predict(near.maximum(near.T)), truth) > 0.94
+
+
 def test_triangles_are_counted_as_by_networkx():
     graph = nx.powerlaw_cluster_graph(200, 4, 0.5, seed=0)
     found, _ = triangles(3 * nx.to_numpy_array(graph)[None], np.zeros(200, int))
