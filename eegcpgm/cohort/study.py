@@ -111,7 +111,8 @@ def run_tests(
         try:
             model = table.model(subjects) if table else _mean_model(subjects)
         except ValueError as error:  # subjects that failed, or lack a condition, may leave too few
-            notes.warn(f"{' against '.join(map(repr, names))} was not tested. {error}")
+            say = notes.warn if table else notes.tell  # only --by was asked for by name
+            say(f"{' against '.join(map(repr, names))} was not tested. {error}")
             continue
         results = {}
         for key in measured[subjects[0]][names[0]]:

@@ -44,7 +44,7 @@ def verdict(group: Group, study: Study) -> list[str]:
         )
     if not study.tests:
         sentences.append(
-            "Links were not tested across subjects: that takes two conditions, or --by."
+            "Links were not tested: that takes two subjects with two conditions, or --by."
         )
     if study.cortex:
         sentences.append(_networks(study, len(subjects)))
