@@ -72,8 +72,11 @@ def plot_changes(study: Study, test: StudyTest, axes: AxesLike, show: bool) -> F
     )
     by_band = power.statistic.reshape(-1, len(positions))
     clearest = np.abs(by_band).argmax(axis=0) * len(positions) + np.arange(len(positions))
-    values = ("Band power", power.effect[clearest], power.p_values[clearest] < ALPHA, "dB", True)
-    return scalp.plot_link_changes(positions, _link_panels(study, test, ""), values, axes, show)
+    unit = "dB" if len(test.groups) <= 2 else "Range of the groups (dB)"
+    values = ("Band power", power.effect[clearest], power.p_values[clearest] < ALPHA, unit, True)
+    return scalp.plot_link_changes(
+        positions, _link_panels(study, test, ""), values, len(test.groups) <= 2, axes, show
+    )
 
 
 def plot_cortex_changes(
@@ -81,7 +84,7 @@ def plot_cortex_changes(
 ) -> Figure:
     """Draw a test's lagged and zero-lag links between regions."""
     return brain.plot_link_changes(
-        cortex.sources.centres, _link_panels(study, test, CORTEX), axes, show
+        cortex.sources.centres, _link_panels(study, test, CORTEX), len(test.groups) <= 2, axes, show
     )
 
 

@@ -128,11 +128,12 @@ def _measure(study: Study, test: StudyTest, measure: str) -> str:
         for word, chosen in zip(words, (signs < 0, signs > 0), strict=True)
         if (places := [names[index] for index in found.significant[chosen]])
     ]
-    size, values = f"{found.effect[peak]:+.2g}{' dB' * (measure == 'power')}", found.peak_values
+    statistic, values = growth(test, measure)[peak], found.peak_values
+    size = f"{np.copysign(found.effect[peak], statistic):+.2g}{' dB' * (measure == 'power')}"
     if not test.by:
         where = f"in “{test.conditions[1]}”"
         agree = np.count_nonzero(values * found.effect[peak] > 0)
-        cohen = found.statistic[peak] / np.sqrt(len(values))
+        cohen = statistic / np.sqrt(len(values))
         size += f", d = {cohen:.1f}, in {agree} of {len(values)} subjects"
     else:
         where = f"with higher {test.by}"
@@ -141,7 +142,7 @@ def _measure(study: Study, test: StudyTest, measure: str) -> str:
         elif test.groups:
             where = "between the groups"
         size += f" for each unit of {test.by}" * (not isinstance(test.values[0], str))
-        size += f", {'F' if len(test.groups) > 2 else 't'} = {found.statistic[peak]:.1f}"
+        size += f", {'F' if len(test.groups) > 2 else 't'} = {statistic:.1f}"
     if test.by and len(test.conditions) == 2:
         where += f", relative to “{test.conditions[0]}”"
     return f"{start}: {where}, {'; '.join(moves)}; the clearest is {names[peak]} ({size})."

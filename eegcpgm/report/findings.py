@@ -185,6 +185,8 @@ def _where(test: Comparison, channels: list[str], lagged: bool, zero_lag: bool) 
     ]
     if moves:
         sentences.append(f"Power in “{test.conditions[1]}” is {', and '.join(moves)}.")
+    elif not lagged:
+        sentences.append("No single electrode stands out in power.")
     if lagged and (moves or zero_lag):
         sentences.append(
             f"Power {'changed' if moves else 'may have changed'} too, and {WEAKER_SOURCE}."

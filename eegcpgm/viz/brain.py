@@ -201,6 +201,7 @@ def plot_network_links(
 def plot_link_changes(
     centres: np.ndarray,
     rows: Sequence[tuple[str, np.ndarray, np.ndarray]],
+    signed: bool,
     axes: AxesLike,
     show: bool,
 ) -> Figure:
@@ -211,7 +212,7 @@ def plot_link_changes(
     ]
     figure = _glass(centres, drawn, axes)
     if axes is None:
-        link_legend(figure)
+        link_legend(figure, signed)
     return finish(figure, show)
 
 

@@ -107,6 +107,7 @@ def plot_link_changes(
     positions: np.ndarray,
     panels: Sequence[tuple[str, np.ndarray, np.ndarray]],
     values: tuple[str, np.ndarray, np.ndarray, str, bool],
+    signed: bool,
     axes: AxesLike,
     show: bool,
 ) -> Figure:
@@ -124,7 +125,7 @@ def plot_link_changes(
         draw_outline(ax, title)
     plot_values(positions, [values], row[-1], False)
     if axes is None:
-        link_legend(figure)
+        link_legend(figure, signed)
     return finish(figure, show)
 
 

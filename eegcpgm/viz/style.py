@@ -100,9 +100,10 @@ def link_inks(changes: np.ndarray) -> np.ndarray:
     return colours(np.where(changes > 0, 5, 0))
 
 
-def link_legend(figure: Figure) -> None:
-    """Explain `link_inks`."""
-    inks = zip(link_inks(np.array([-1, 1])), ("weaker", "stronger"), strict=True)
+def link_legend(figure: Figure, signed: bool) -> None:
+    """Explain `link_inks`; a change that is not `signed` is always positive."""
+    words = ("stronger", "weaker") if signed else ("differs between the groups",)
+    inks = zip(link_inks(np.array([1, -1])), words, strict=False)
     legend(figure, [Patch(color=tuple(ink), label=word) for ink, word in inks], "Link")
 
 

@@ -97,6 +97,15 @@ def test_bands_are_layers(resting):
     assert find_networks(epochs, fmin=20, fmax=30).n_networks == {"rest": 0}
 
 
+def test_many_conditions_leave_room_for_a_significant_result():
+    epochs = simulated((150, 0))[0]
+    epochs.events[:, 2], epochs.event_id = (
+        1 + np.arange(150) % 10,
+        {str(k): k for k in range(1, 11)},
+    )
+    assert max(find_networks(epochs, 1, n_permutations=9).p_value.values()) < 0.05
+
+
 def test_an_own_forward_model_gives_its_own_coordinates(resting, tmp_path):
     epochs, truth, _ = resting
     electrodes = fsaverage.on_scalp(fsaverage.from_head_frame(template_positions(CAP)))

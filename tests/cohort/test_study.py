@@ -98,6 +98,21 @@ def test_node_measures_are_tidy_and_in_the_tests(study):
     assert row["statistic"].item() == pytest.approx(stats.ttest_rel(wide["math"], wide["rest"])[0])
 
 
+@pytest.mark.usefixtures("no_figures")
+def test_three_groups_get_no_direction(bids, study, tmp_path):
+    root, out = (
+        shutil.copytree(bids, tmp_path / "bids"),
+        shutil.copytree(study[1], tmp_path / "out"),
+    )
+    rows = [f"sub-{k:02}\t{'c' if k % 2 else 'ab'[k % 4 // 2]}" for k in range(13)]
+    (root / "participants.tsv").write_text("\n".join(["participant_id\tsite", *rows]))
+    cohort = analyze_cohort(root, out, task="rest,math", by="site", **OPTIONS)
+    assert "between the groups, different at T8-O1" in cohort.verdict[3]
+    with offscreen():
+        [key] = cohort.plot_changes("rest, by site").legends[0].texts
+    assert key.get_text() == "differs between the groups"
+
+
 def test_the_figures_draw_what_was_found(study):
     cohort = read_cohort(study[1])
     with offscreen():

@@ -11,7 +11,7 @@ from eegcpgm._parallel import single_threaded_blas
 from eegcpgm.analysis.coupling import whiten
 from eegcpgm.analysis.design import ALPHA, apart, condition_pairs, overlap_span
 from eegcpgm.analysis.networks.changes import compare_regions
-from eegcpgm.analysis.networks.method import N_REVERSALS, cortical_networks
+from eegcpgm.analysis.networks.method import cortical_networks, n_reversals
 from eegcpgm.analysis.networks.result import Networks
 from eegcpgm.analysis.options import Options, chosen_bands
 from eegcpgm.analysis.trials import spectra_of
@@ -93,9 +93,6 @@ def find_networks(
 
     usable = {c: apart(signals.origins, rows, span) for c, rows in signals.by_condition.items()}
     names = [name for name, rows in usable.items() if len(rows) >= 3]
-    for name, rows in usable.items():
-        if 2.0 ** (2 - len(rows)) * len(names) * len(bands) > ALPHA:
-            notes.warn(f"{name!r} has {len(rows)} separate trials, too few to show a network.")
     if not names:
         raise ValueError("Networks need a condition of three or more trials, and better thirty.")
     rows = np.sort(np.concatenate([usable[name] for name in names]))
@@ -114,12 +111,16 @@ def find_networks(
         pairs = condition_pairs(names)
         changes = compare_regions(signals, spectra, span, bands, head, pairs, n_permutations, seed)
 
+    n_tests, sizes = len(names) * len(bands), dict(zip(names, map(len, groups), strict=True))
+    for name, own in usable.items():
+        if 2.0 ** (1 - sizes.get(name, 0)) * n_tests >= ALPHA:  # the least that reversals allow
+            notes.warn(f"{name!r} has {len(own)} separate trials, too few to show a network.")
     parameters = {
         "n_communities": count or "auto",
         "max_communities": most,
         "bands": list(map(list, bands)),
         "head": "fsaverage" if forward is None else "own",
-        "n_reversals": N_REVERSALS,
+        "n_reversals": n_reversals(n_tests),
         "n_permutations": n_permutations,
         "random_state": seed,
     }

@@ -17,7 +17,6 @@ from eegcpgm.detection.weighted import weighted_partition
 from eegcpgm.partitions import one_hot
 from eegcpgm.stats.permutation import sign_flips
 
-N_REVERSALS = 199
 RELIABLE = 0.5
 _N_HALVINGS = 3
 _FAINT = 0.02  # of its network's heaviest region; below it, a region holds no source of its own
@@ -53,6 +52,11 @@ class _Graph(NamedTuple):
     scalp: np.ndarray  # (R, n_channels, n_modes), complex
 
 
+def n_reversals(n_tests: int) -> int:
+    """Give enough draws for a p-value to stay under 0.05 when corrected for `n_tests`."""
+    return max(200, round(2 * n_tests / ALPHA)) - 1
+
+
 def cortical_networks(
     white: Whitened,
     groups: Sequence[np.ndarray],
@@ -66,9 +70,9 @@ def cortical_networks(
     units = (band / np.linalg.norm(band, axis=(1, 2), keepdims=True) for band in white.bands)
     cross = np.array([cross_spectra(band) for band in units])
     trials = [cross[:, rows] for rows in groups]
-    signs = [sign_flips(len(rows), N_REVERSALS, seed) for rows in groups]
     # 2. The modes of lagged coupling that reversing trials in time cannot match.
     n_tests = len(groups) * len(cross)
+    signs = [sign_flips(len(rows), n_reversals(n_tests), seed) for rows in groups]
     tests = [
         [mode_p_values(band, flips, most, ALPHA / n_tests) for band in bands]
         for bands, flips in zip(trials, signs, strict=True)
