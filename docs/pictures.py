@@ -18,16 +18,16 @@ import eegcpgm
 DOCS = Path(__file__).parent
 
 
-def shrunk(png, width):
+def shrunk(png, width, colours):
     image, out = Image.open(io.BytesIO(png)).convert("RGB"), io.BytesIO()
     image.thumbnail((width, 4 * width), Image.Resampling.LANCZOS)
-    image.quantize(160, kmeans=2).save(out, "png", optimize=True)
+    image.quantize(colours, kmeans=2).save(out, "png", optimize=True)
     return out.getvalue()
 
 
 def save(name, figure):
     figure.savefig(buffer := io.BytesIO(), format="png", dpi=160, bbox_inches="tight")
-    (DOCS / f"{name}.png").write_bytes(shrunk(buffer.getvalue(), 1000))
+    (DOCS / f"{name}.png").write_bytes(shrunk(buffer.getvalue(), 1000, 160))
 
 
 def manual(data):
@@ -61,7 +61,7 @@ def notebooks(_):
             ]
             for data in (out.data for out in cell.outputs if "image/png" in out.get("data", ())):
                 data["image/png"] = base64.b64encode(
-                    shrunk(base64.b64decode(data["image/png"]), 720)
+                    shrunk(base64.b64decode(data["image/png"]), 600, 80)
                 ).decode()
         nbformat.write(notebook, path)
 
