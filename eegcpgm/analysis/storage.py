@@ -17,7 +17,7 @@ from eegcpgm.analysis.summary import ConditionSummary, Summary
 from eegcpgm.analysis.trials import Trials
 from eegcpgm.connectivity.fourier import Spectra
 from eegcpgm.detection.selection import Selection
-from eegcpgm.io.results import Json, is_intact, read_summary, result_folder, write_table
+from eegcpgm.io.results import Json, read_summary, require_intact, result_folder, write_table
 from eegcpgm.preprocessing.faults import Trial
 
 R = TypeVar("R", bound=Result)
@@ -158,8 +158,7 @@ def read_subject(folder: Path) -> Summary:
             f"{folder} holds a result of the kind {saved.get('kind')!r}, not one subject's "
             "analysis. A cohort keeps those in its folder 'subjects'."
         )
-    if not is_intact(folder, saved, _ARRAYS):
-        raise ValueError(f"{folder / _ARRAYS} is missing or damaged. Copy it again, or rerun.")
+    require_intact(folder, saved, _ARRAYS)
     with np.load(folder / _ARRAYS, allow_pickle=False) as file:
         try:
             return _from_json(saved, file["positions"])

@@ -1,7 +1,6 @@
 """What a study found, and its saved form, which docs/outputs.md describes."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -75,10 +74,8 @@ def place_names(
     return Places(channels, regions, [f"{low:g}-{high:g} Hz" for low, high in bands])
 
 
-def read_study(folder: Path, summary: Json) -> Study:
+def read_study(summary: Json, arrays: dict[str, np.ndarray]) -> Study:
     """Rebuild a study from a cohort's summary and arrays."""
-    with np.load(folder / ARRAYS, allow_pickle=False) as file:
-        arrays = dict(file)
     cortex = None
     if saved := summary["cortex"]:
         networks = {}

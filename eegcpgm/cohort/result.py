@@ -24,7 +24,7 @@ from eegcpgm.cohort.record import (
 )
 from eegcpgm.cohort.study import StudyTest
 from eegcpgm.io.recordings.positions import template_positions
-from eegcpgm.io.results import Json, is_intact, read_summary, read_table
+from eegcpgm.io.results import Json, read_summary, read_table, require_intact
 from eegcpgm.viz.style import AxesLike
 
 KIND = "cohort"
@@ -152,14 +152,14 @@ def read_cohort(path: str | Path) -> Cohort:
         )
     is_first = summary["format_version"] == 1
     for name in ["cohort.tsv", "comparisons.tsv", "communities.tsv", *[ARRAYS] * (not is_first)]:
-        if not is_intact(folder, summary, name):
-            raise ValueError(f"{folder / name} is missing or damaged. Copy it again, or rerun.")
+        require_intact(folder, summary, name)
     try:
         if is_first:  # it has no tests of links, and keeps positions only with its subjects
             places = place_names(summary["channels"], None, summary["parameters"]["bands"])
             study = Study(places, template_positions(places.channels), [], None)
             return Cohort(folder, summary, study, np.zeros((0, len(NODES))))
         with np.load(folder / ARRAYS, allow_pickle=False) as file:
-            return Cohort(folder, summary, read_study(folder, summary), file["nodes"])
+            arrays = dict(file)
+        return Cohort(folder, summary, read_study(summary, arrays), arrays["nodes"])
     except (KeyError, TypeError) as error:
         raise ValueError(f"The summary.json in {folder} is damaged: {error!r}.") from error

@@ -116,6 +116,12 @@ def is_intact(out: Path, summary: Json, name: str) -> bool:
     return (out / name).is_file() and sha256(out / name) == summary.get("files", {}).get(name)
 
 
+def require_intact(out: Path, summary: Json, name: str) -> None:
+    """Refuse one of a result's files that is not as it was written."""
+    if not is_intact(out, summary, name):
+        raise ValueError(f"{out / name} is missing or damaged. Copy it again, or rerun.")
+
+
 @contextmanager
 def result_folder(out: Path, kind: str, summary: Json, index: str = SUMMARY) -> Iterator[Path]:
     """Yield a scratch folder to fill, then move its files into `out`, with the summary last.

@@ -67,6 +67,18 @@ class Signals(Design):
         data, picks, sfreq = self.views[row]
         return data[picks], sfreq
 
+    def among(self, rows: np.ndarray, nodes: np.ndarray) -> "Signals":
+        """Keep some trials and channels, and require a trial in each condition."""
+        origins, views = chosen(self.origins, rows), chosen(self.views, rows)
+        require_trials(self.condition_names, origins, self.notes)
+        return replace(
+            self,
+            origins=origins,
+            ch_names=chosen(self.ch_names, nodes),
+            positions=self.positions[nodes],
+            views=[(data, picks[nodes], sfreq) for data, picks, sfreq in views],
+        )
+
 
 def usable_signals(
     runs: Runs,
@@ -110,7 +122,7 @@ def usable_signals(
     )
     signals = Signals(origins, present, runs.names, positions, notes, views)
 
-    signals = _narrowed(signals, *screen(Vitals.join(vitals), origins, runs.names, notes))
+    signals = signals.among(*screen(Vitals.join(vitals), origins, runs.names, notes))
     warn_of_dropped(notes, n_dropped)
     infos = [epochs.info for epochs in runs.recordings]
     for band in bands:
@@ -130,23 +142,10 @@ def _judged(signals: Signals, known: dict[Trial, str], examined: bool, clean: bo
     found = Suspects({}, {}) if examined else find_suspects(signals.samples, trials, names)
     if clean:
         every = Suspects(found.channels | channels, found.trials | known)
-        return _narrowed(signals, *drop_suspects(every, trials, names, notes))
+        return signals.among(*drop_suspects(every, trials, names, notes))
     new = Suspects(
         {name: why for name, why in found.channels.items() if name not in channels},
         {trial: why for trial, why in found.trials.items() if trial not in known},
     )
     name_suspects(new, trials, notes)
     return signals
-
-
-def _narrowed(signals: Signals, rows: np.ndarray, nodes: np.ndarray) -> Signals:
-    """Keep some trials and channels, and require a trial in each condition."""
-    origins, views = chosen(signals.origins, rows), chosen(signals.views, rows)
-    require_trials(signals.condition_names, origins, signals.notes)
-    return replace(
-        signals,
-        origins=origins,
-        ch_names=chosen(signals.ch_names, nodes),
-        positions=signals.positions[nodes],
-        views=[(data, picks[nodes], sfreq) for data, picks, sfreq in views],
-    )

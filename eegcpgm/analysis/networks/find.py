@@ -150,12 +150,7 @@ def _with_head(signals: Signals, forward: ForwardLike) -> tuple[Signals, Head]:
         if lost := np.array(names)[~placed].tolist():
             notes.dropped_channels |= dict.fromkeys(lost, "no position")
             notes.warn(f"Networks in the cortex leave out {quoted(lost)}, which have no position.")
-            signals = replace(
-                signals,
-                ch_names=np.array(names)[placed].tolist(),
-                positions=signals.positions[placed],
-                views=[(data, picks[placed], sfreq) for data, picks, sfreq in signals.views],
-            )
+            signals = signals.among(np.arange(len(signals.origins)), np.flatnonzero(placed))
         head = template_head(signals.ch_names, signals.positions, notes)
     warn_of_coverage(head.electrodes, notes)
     return signals, head

@@ -18,9 +18,9 @@ from eegcpgm.cortex.head import Sources
 from eegcpgm.cortex.regions import centroids
 from eegcpgm.io.results import (
     Json,
-    is_intact,
     join_arrays,
     read_summary,
+    require_intact,
     result_folder,
     split_arrays,
     write_frame,
@@ -202,8 +202,7 @@ class Networks:
 def read_networks(path: str | Path) -> Networks:
     """Open the networks that `Networks.save`, or a command with ``--cortex``, wrote to a folder."""
     saved = read_summary(folder := Path(path).expanduser(), SUMMARY)
-    if not is_intact(folder, saved, _ARRAYS):
-        raise ValueError(f"{folder / _ARRAYS} is missing or damaged. Copy it again, or rerun.")
+    require_intact(folder, saved, _ARRAYS)
     with np.load(folder / _ARRAYS, allow_pickle=False) as file:
         arrays = dict(file)
 
