@@ -1,31 +1,15 @@
 """One HTML file that opens offline. All text is escaped here."""
 
-import base64
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
-from io import BytesIO
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
-import matplotlib as mpl
-import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
 
-from eegcpgm.viz.style import offscreen
+from eegcpgm.report.pictures import data_url, page_width, save_figure
 
-_DPI = 200
 _FEWEST_FOR_CONTENTS = 4  # sections
-# Fixed ids make the same result give the same SVG; a fixed title height saves a layout pass.
-_RC: Any = {
-    "svg.hashsalt": "eegcpgm",
-    "axes.titley": 1.0,
-    "savefig.bbox": None,
-    "savefig.transparent": False,
-}
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 60rem;
        margin: 1.2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
@@ -111,38 +95,23 @@ class Page:
         """Draw a figure, save it as figures/`name`.png and .svg, and embed it."""
         if self.figures == "none" or (self.figures == "main" and self._is_folded):
             return
-        picture = self._save(name, draw)
+        picture = save_figure(draw, self.folder / "figures", name)
         self.parts.append(
-            f'<figure><img alt="{name.replace("_", " ")}" width="{100 * picture.width // _DPI}" '
-            f'src="data:image/png;base64,{_compact(picture)}">'
+            f'<figure><img alt="{name.replace("_", " ")}" width="{page_width(picture)}" '
+            f'src="{data_url(picture)}">'
             f"<figcaption>{escape(caption)} (figures/{name}.svg)</figcaption></figure>"
         )
 
     def spare_figure(self, name: str, draw: Callable[[], Figure]) -> None:
         """Save a figure that the page does not show, as that of a test which found nothing."""
         if self.figures == "all":
-            self._save(name, draw)
+            save_figure(draw, self.folder / "figures", name)
 
     def attachment(self, name: str, make: Callable[[], str], text: str) -> None:
         """Write a figure that is a page of its own, `name`.html, and link to it."""
         if self.figures == "all":
             (self.folder / f"{name}.html").write_text(make(), encoding="utf-8")
             self.links({text: f"{name}.html"})
-
-    def _save(self, name: str, draw: Callable[[], Figure]) -> Image.Image:
-        png = self.folder / "figures" / f"{name}.png"
-        png.parent.mkdir(exist_ok=True)
-        with offscreen(), mpl.rc_context(_RC), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # the HTML has the full name
-            figure = draw()
-            figure.set_dpi(_DPI)
-            canvas = FigureCanvasAgg(figure)
-            figure.savefig(png, dpi=_DPI, pil_kwargs={"compress_level": 3})
-            pixels = np.asarray(canvas.get_renderer().buffer_rgba())  # as they were just saved
-            picture = Image.fromarray(pixels).convert("RGB")
-            figure.set_layout_engine(None)  # keep the layout just computed
-            figure.savefig(png.with_suffix(".svg"), dpi=_DPI, metadata={"Date": None})
-        return picture
 
     def _contents(self) -> str:
         items = "".join(
@@ -165,14 +134,6 @@ class Page:
         )
         text = "\n".join([head, *self.parts, "</body></html>\n"])
         (self.folder / "report.html").write_text(text, encoding="utf-8")
-
-
-def _compact(picture: Image.Image) -> str:
-    """Encode a picture with a palette of 256 colours, in which it takes a third of the room."""
-    small = picture.quantize(method=Image.Quantize.FASTOCTREE)
-    small.putpalette([255 if level > 252 else level for level in small.getpalette() or ()])  # paper
-    small.save(file := BytesIO(), "png")
-    return base64.b64encode(file.getvalue()).decode()
 
 
 def _row(tag: str, cells: Sequence[object]) -> str:
