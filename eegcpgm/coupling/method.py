@@ -12,7 +12,7 @@ from eegcpgm.connectivity.fourier import Spectra
 from eegcpgm.connectivity.measures import Band
 from eegcpgm.coupling.design import Pair, non_overlapping, overlap_span, permutation_scheme
 from eegcpgm.coupling.preparation import Untestable, matrix_logs, prepare_trials
-from eegcpgm.coupling.residual_delays import without_residual_delays
+from eegcpgm.coupling.residual_delays import without_faint_components, without_residual_delays
 from eegcpgm.coupling.statistics import (
     electrode_filters,
     lagged_tests,
@@ -68,10 +68,12 @@ def analyze_coupling(
                 continue
             # 3. The lagged part of each trial's cross-spectrum, against time-reversed surrogates.
             #    Where delays were removed, what the correction's error could add is left out.
-            lags = matrix_logs(white).imag
             if seconds := design.notes.delays.seconds:
                 removed = np.array([seconds.get(channel, 0) for channel in design.ch_names])
-                lags = without_residual_delays(lags, white.patterns, removed)
+                white = without_faint_components(white)
+                lags = without_residual_delays(matrix_logs(white).imag, white.patterns, removed)
+            else:
+                lags = matrix_logs(white).imag
             found.lag_p_value[name] = time_reversal_test(lags, seed)
 
         for pair in pairs:

@@ -2,13 +2,28 @@
 
 import numpy as np
 
+from eegcpgm.coupling.preparation import Whitened
+
 # Of all lagged parts. A dense cap has as many channels as there are parts, so only the errors that
 # would show most are projected out.
 _LARGEST_SHARE = 1 / 3
 # Of a channel's mean power. An error of 0.1 ms leaks 4e-5 of it at 10 Hz, which would be no small
-# change in fainter components, such as ICA leaves behind. So their lags are left out altogether.
+# change in fainter components, such as ICA leaves behind. So they are left out altogether.
 _FAINT = 1e-3
 _NEGLIGIBLE = 1e-9  # of the largest singular value
+
+
+def without_faint_components(white: Whitened) -> Whitened:
+    """Keep the components that, in every band, a small delay cannot swamp.
+
+    They must go before the matrix logarithm, which would spread their lags over all the others.
+    """
+    n_channels = white.patterns.shape[1]
+    variances = (white.patterns**2).sum(axis=1)  # (n_bands, K)
+    is_strong = (variances > _FAINT * variances.sum(axis=1, keepdims=True) / n_channels).all(axis=0)
+    return white._replace(
+        bands=[band[:, is_strong] for band in white.bands], patterns=white.patterns[..., is_strong]
+    )
 
 
 def without_residual_delays(
@@ -32,11 +47,9 @@ def without_residual_delays(
     n_removed = int(_LARGEST_SHARE * n_components * (n_components - 1) / 2)
     result = np.empty(lagged.shape)
     for band, mixing in enumerate(patterns):
-        variances = (mixing**2).sum(axis=0)
-        strong = variances > _FAINT * variances.sum() / len(mixing)
-        filters = np.linalg.pinv(mixing) * strong[:, None]
+        filters = np.linalg.pinv(mixing)
         leak = (filters @ removed)[:, None]
-        off_leak = np.diag(strong) - leak @ np.linalg.pinv(leak)
+        off_leak = np.eye(n_components) - leak @ np.linalg.pinv(leak)
 
         products = (off_leak @ filters).T[:, :, None] * (mixing @ off_leak)[:, None, :]
         by_channel = (products - products.swapaxes(1, 2)).reshape(len(mixing), -1)

@@ -22,7 +22,13 @@ from eegcpgm.networks.decomposition import (
     without_mirror_images,
 )
 from eegcpgm.networks.kinds import ARTEFACTS, Shape, classify, spectral_shapes
-from eegcpgm.networks.lags import LagTests, delay_allowance, doubtful_delays, lag_tests
+from eegcpgm.networks.lags import (
+    LagTests,
+    delay_allowance,
+    doubtful_delays,
+    lag_tests,
+    reference_leak,
+)
 from eegcpgm.networks.overlap import inseparable_pairs, least_overlap
 from eegcpgm.networks.reliability import split_half_reliability
 from eegcpgm.preprocessing.signals import Design
@@ -88,7 +94,8 @@ def fit_components(
     # 3. Those of the brain whose sources lag each other are networks.
     doubtful = doubtful_delays(notes.delays, design.ch_names)
     allowance = delay_allowance(filters @ reduction, cross, float(np.mean(request.bands)), doubtful)
-    lags = lag_tests(trials, filters, allowance, np.isin(kinds, ARTEFACTS), request.seed)
+    leaks = reference_leak(notes.delays, design.ch_names) @ reduction.T
+    lags = lag_tests(trials, filters, allowance, np.isin(kinds, ARTEFACTS), leaks, request.seed)
     networks = _choose_networks(lags, kinds == "brain", request, notes)
 
     # 4. Networks that their power cannot tell apart are parted by their places.

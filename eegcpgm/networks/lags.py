@@ -51,6 +51,19 @@ def doubtful_delays(delays: Delays, names: Sequence[str]) -> np.ndarray:
     return np.isin(names, delays.apart) * delays.span / 2
 
 
+def reference_leak(delays: Delays, names: Sequence[str]) -> np.ndarray:
+    """Give the scalp pattern (1, n_channels) of a lag that no shift removes, or (0, n_channels).
+
+    If a reference r(t) was subtracted before the delays d were removed, channel i is left with
+    r(t + d_i), which is about r(t) + d_i r'(t). The average reference cancels the first term. The
+    second is a quarter period ahead of the sources in r, and has the delays for its pattern.
+    """
+    if not (delays.rereferenced and delays.seconds):
+        return np.zeros((0, len(names)))
+    pattern = np.array([delays.seconds.get(name, 0) for name in names])
+    return (pattern - pattern.mean())[None]
+
+
 def delay_allowance(
     filters: np.ndarray, cross: np.ndarray, frequency: float, doubtful: np.ndarray
 ) -> np.ndarray:
@@ -72,12 +85,14 @@ def lag_tests(
     filters: np.ndarray,
     allowance: np.ndarray,
     is_artefact: np.ndarray,
+    leaks: np.ndarray,
     seed: int,
 ) -> LagTests:
     """Test filters (n, K) on trials' cross-spectra (n_trials, K, K), the most lagged first.
 
     The artefacts' signals are regressed out first, and then each significant component's two before
     the next is tested. So what leaks from the heart, or from a strong network, is no network.
+    Whatever has one of the real patterns `leaks` (n_leaks, K) counts as an artefact too.
     """
     mean = trials.mean(axis=0)
     whitener = inverse_root(mean.real)
@@ -101,7 +116,7 @@ def lag_tests(
         noise = max(float(np.median(largest_roots)), 1e-12)
         fitting_bias[components] = noise**2 / (4 * np.maximum(own, noise))
 
-    removed = np.zeros((0, len(mean)))
+    removed = linalg.orth(whitener @ leaks.T).T
     test(np.flatnonzero(is_artefact), removed)
     for component in np.flatnonzero(is_artefact):
         # Of its two real signals, the weaker is its own only if it has a lag.

@@ -89,10 +89,20 @@ def best_filters(trials):
     return eigh(1j * mean.imag, mean.real)[1].conj().T[::-1]
 
 
-def n_shown(trials, filters, is_artefact=None):
+def n_shown(trials, filters, is_artefact=None, leaks=()):
     is_artefact = np.zeros(len(filters), bool) if is_artefact is None else is_artefact
-    found = lag_tests(trials, filters, np.zeros(len(filters)), is_artefact, 0)
+    found = lag_tests(
+        trials, filters, np.zeros(len(filters)), is_artefact, np.reshape(leaks, (-1, 8)), 0
+    )
     return np.count_nonzero(found.p_values[~is_artefact] < 0.05)
+
+
+def test_a_reference_that_leaks_with_a_known_pattern_is_no_network():
+    rng = np.random.default_rng(0)
+    channels, pattern = rng.standard_normal((8, 8)) @ noise(rng, 40, 8, 20), np.linspace(-1, 1, 8)
+    trials = cross_spectra(channels + 1j * pattern[:, None] * channels.mean(axis=1, keepdims=True))
+    assert n_shown(trials, best_filters(trials)) == 1
+    assert n_shown(trials, best_filters(trials), leaks=[pattern]) == 0
 
 
 @given(st.integers(0, 999))

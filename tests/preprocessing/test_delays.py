@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 import eegcpgm
 from eegcpgm._delays import Delays
 from eegcpgm._notes import Notes
-from eegcpgm.coupling.residual_delays import without_residual_delays
+from eegcpgm.coupling.preparation import Whitened
+from eegcpgm.coupling.residual_delays import without_faint_components, without_residual_delays
 from eegcpgm.datasets import load_physionet, simulate_networks
 from eegcpgm.preprocessing.delays.align import apply_delays
 from eegcpgm.preprocessing.delays.shift import advance
@@ -176,6 +177,13 @@ def test_the_lag_test_sees_the_brain_and_not_the_amplifier(late):
     assert eegcpgm.analyze(uncoupled).lag_p_value["rest"] > 0.05
     assert (uncoupled.get_data() == before).all()
     assert eegcpgm.analyze(late["rest"]).lag_p_value["rest"] < 0.01
+
+
+def test_a_component_that_is_faint_in_any_band_is_left_out():
+    amplitudes = np.array([[1, 0.5, 0.1, 1e-3], [1, 0.5, 1e-3, 1e-3]])
+    bands = list(np.random.default_rng(0).standard_normal((2, 5, 4, 21)))
+    white = without_faint_components(Whitened(bands, np.eye(4) * amplitudes[:, None], None, None))
+    assert white.patterns.shape == (2, 4, 2) and np.array_equal(white.bands[1], bands[1][:, :2])
 
 
 def test_small_delays_leave_nothing_in_the_lag_test():
