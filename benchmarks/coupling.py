@@ -1,13 +1,11 @@
 """False alarms and power of the tests of coupling: python -m benchmarks.coupling [DATA_DIR]."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Parallel
 
 import eegcpgm
-from benchmarks.workload import SUBJECTS, arguments, conclude, physionet
+from benchmarks.workload import SUBJECTS, arguments, conclude, physionet, quietly
 from eegcpgm.connectivity.fourier import cross_spectra
 from eegcpgm.connectivity.whitening import covariance, principal_axes
 from eegcpgm.coupling.preparation import MAX_COMPONENTS
@@ -18,6 +16,8 @@ from eegcpgm.stats.permutation import PermutationTests, sign_flip_test
 from tests.scenarios import drifting_blocks, random_split, with_evoked
 
 MOST_ALARMS = 0.075
+LAGGED = ["lagged", "lagged, any electrode"]
+CHANGES = ["communities", "zero-lag", "power, any electrode", *LAGGED]
 
 
 def alarms(analysis):
@@ -47,8 +47,7 @@ def own_whitening(analysis):
     return PermutationTests(scheme, 999, 0).similarity(lagged @ lagged.T).p_value
 
 
-def one_seed(seed, real):
-    warnings.simplefilter("ignore", eegcpgm.DataWarning)
+def simulated_seed(seed):
     rng = np.random.default_rng(seed)
 
     def simulated(n_trials=(45, 22), **options):
@@ -63,35 +62,41 @@ def one_seed(seed, real):
         ),
         "coupled, no change": simulated(),
         "drifting blocks": drifting_blocks(seed, rng.permutation(blocks) if seed % 2 else blocks),
-        "real rest, split": random_split(real, rng, rng.integers(8, 23)),
         "a patch changes network": simulated(change="membership"),
         "coupled sources weaken": simulated(change="amplitude"),
     }
     analyses = {name: eegcpgm.analyze(epochs) for name, epochs in cases.items()}
-    analyses["real rest, split, auto"] = auto = analyses["real rest, split"].recluster("auto")
     rows = {name: alarms(analysis) for name, analysis in analyses.items()}
     for name in ("a patch changes network", "coupled sources weaken"):
         rows[name]["lagged, own whitening"] = own_whitening(analyses[name]) <= 0.05
-    maps = {"auto effect": eegcpgm.compare_conditions(auto, "rest", "task").effect_size}
+    maps = {}
     for method in ("cpgm", "refined"):
         plain = analyses["no coupling"]
         analysis = plain if method == "cpgm" else plain.recluster(method=method)
-        maps[f"{method}, twin"] = twin = analysis.mixing_nmi["rest"]
+        maps[f"{method}, surrogate"] = surrogate = analysis.mixing_nmi["rest"]
         maps[f"{method}, halves"] = halves = analysis.reliability["rest"]["consensus"]
-        maps[f"{method}, said to hold more"] = twin < halves - MIXING_MARGIN
+        maps[f"{method}, said to hold more"] = surrogate < halves - MIXING_MARGIN
     return pd.DataFrame(rows).T, maps
 
 
-def real_subjects(folder):
+def split_seed(seed, rest):
+    rng = np.random.default_rng(seed)
+    analysis = eegcpgm.analyze(random_split(rest, rng, rng.integers(8, 23)))
+    auto = analysis.recluster("auto")
+    rows = {"real rest, split": alarms(analysis), "real rest, split, auto": alarms(auto)}
+    return pd.DataFrame(rows).T, eegcpgm.compare_conditions(auto, "rest", "task").effect_size
+
+
+def real_subjects(options):
     rows = {}
     for subject in SUBJECTS:
-        epochs = physionet(folder, subject, ["rest", "right"])
+        epochs = physionet(options.data_dir, subject, ["rest", "right"])
         for method in ("cpgm", "refined"):
             analysis = eegcpgm.analyze(epochs, method=method)
             test = eegcpgm.compare_conditions(analysis, "rest", "right")
             rows[f"S{subject:03} {method}"] = {
                 "halves": analysis.reliability["rest"]["consensus"],
-                "twin": analysis.mixing_nmi["rest"],
+                "surrogate": analysis.mixing_nmi["rest"],
                 **{f"lag, {name}": p_value for name, p_value in analysis.lag_p_value.items()},
                 "communities": test.p_value,
                 "zero-lag": test.zero_lag_p_value,
@@ -101,39 +106,55 @@ def real_subjects(folder):
                 "power electrodes": len(test.power_channels),
             }
     print(pd.DataFrame(rows).T.round(3).to_string(), flush=True)
+    return {}
 
 
-def main():
-    options = arguments(__doc__, runs=200)
-    real_subjects(options.data_dir)
+def rates_of(tables):
+    rates = pd.concat(tables).astype(float).groupby(level=0, sort=False).mean()
+    print(f"Share of {len(tables)} runs with p <= 0.05:\n{rates.round(3).to_string()}", flush=True)
+    return rates
+
+
+def few_alarms(rates):
+    return {
+        f"{row}: at most {worst:.1%} false alarms": worst <= MOST_ALARMS
+        for row, worst in rates.max(axis=1).items()
+    }
+
+
+def real_splits(options):
     rest = [physionet(options.data_dir, subject, ["rest"]) for subject in SUBJECTS]
     seeds = range(options.seed, options.seed + options.runs)
-    work = (delayed(one_seed)(seed, rest[seed % len(rest)]) for seed in seeds)
-    tables, maps = zip(*Parallel(options.jobs)(work), strict=True)
-    rates = pd.concat(tables).astype(float).groupby(level=0, sort=False).mean()
-    maps = pd.DataFrame(maps)
-    print(f"Share of {options.runs} runs with p <= 0.05:\n{rates.round(3).to_string()}")
-    print(maps.mean().round(3).to_string())
+    work = (quietly(split_seed)(seed, rest[seed % len(rest)]) for seed in seeds)
+    tables, effects = zip(*Parallel(options.jobs)(work), strict=True)
     rng = np.random.default_rng(0)
-    cohorts = [rng.choice(maps["auto effect"], 10, replace=False) for _ in range(1000)]
-    rate = np.mean([sign_flip_test(effects, 0) <= 0.05 for effects in cohorts])
-    print(f"Cohorts of ten of those splits with auto, false alarms: {rate:.3f}")
+    cohorts = [rng.choice(effects, 10, replace=False) for _ in range(1000)]
+    rate = np.mean([sign_flip_test(cohort, 0) <= 0.05 for cohort in cohorts])
+    print(f"Cohorts of ten of the splits with auto, false alarms: {rate:.3f}")
+    return few_alarms(rates_of(tables)[CHANGES])
 
-    lagged = ["lagged", "lagged, any electrode"]
-    every = ["communities", "zero-lag", "power, any electrode", *lagged]
-    nulls = dict.fromkeys(rates.index[:3], (*lagged, "lag in task"))
-    nulls |= dict.fromkeys([*rates.index[3:6], rates.index[-1]], every)
-    checks = {
-        f"{row}: at most {worst:.1%} false alarms": worst <= MOST_ALARMS
-        for row, columns in nulls.items()
-        for worst in [rates.loc[row, list(columns)].max()]
-    }
+
+def simulations(options):
+    seeds = range(options.seed, options.seed + options.runs)
+    tables, maps = zip(*Parallel(options.jobs)(map(quietly(simulated_seed), seeds)), strict=True)
+    rates, maps = rates_of(tables), pd.DataFrame(maps)
+    print(maps.mean().round(3).to_string())
+    checks = few_alarms(rates.iloc[:3][[*LAGGED, "lag in task"]])
+    checks |= few_alarms(rates.loc[["coupled, no change", "drifting blocks"], CHANGES])
     power = rates.loc["a patch changes network", "lagged"]
     checks[f"a patch that changes network is found in {power:.1%} (target 90%)"] = power >= 0.9
     for method in ("cpgm", "refined"):
-        gap = (maps[f"{method}, twin"] - maps[f"{method}, halves"]).mean()
-        checks[f"{method}: twin less halves, {gap:+.3f} (target within 0.1)"] = abs(gap) <= 0.1
-    conclude(checks)
+        gap = (maps[f"{method}, surrogate"] - maps[f"{method}, halves"]).mean()
+        checks[f"{method}: surrogate less halves, {gap:+.3f} (target within 0.1)"] = abs(gap) <= 0.1
+    return checks
+
+
+PARTS = {"real": real_subjects, "splits": real_splits, "simulated": simulations}
+
+
+def main():
+    options = arguments(__doc__, runs=200, parts=list(PARTS))
+    conclude({text: met for part in options.parts for text, met in PARTS[part](options).items()})
 
 
 if __name__ == "__main__":
