@@ -4,7 +4,7 @@ BIN := .venv/bin
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: .venv/.base
 	$(BIN)/eegcpgm demo --out out/demo
@@ -17,6 +17,10 @@ lint: .venv/.development
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/.development
+	rm -rf docs/generated out/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs out/docs
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -27,5 +31,5 @@ $(BIN)/python:
 
 .venv/.development: pyproject.toml | $(BIN)/python
 	@echo "Installing into .venv; the first time takes a few minutes."
-	$(INSTALL) ".[test,lint]"
+	$(INSTALL) ".[test,lint,docs]"
 	@touch $@ .venv/.base

@@ -5,11 +5,14 @@ the BIDS folder "eegmat".
 """
 
 import base64
+import contextlib
 import io
+import re
 import sys
 import tempfile
 from pathlib import Path
 
+import matplotlib as mpl
 import nbformat
 import numpy as np
 from matplotlib.figure import Figure
@@ -30,7 +33,19 @@ def shrunk(png, width, colours):
 
 def save(name, figure):
     figure.savefig(buffer := io.BytesIO(), format="png", dpi=160, bbox_inches="tight")
-    (DOCS / f"{name}.png").write_bytes(shrunk(buffer.getvalue(), 1000, 160))
+    (DOCS / "images" / f"{name}.png").write_bytes(shrunk(buffer.getvalue(), 1000, 160))
+
+
+def tutorial(data):
+    """Run the tutorial as it is written, and keep the pictures that it saves."""
+    blocks = re.findall(r"```python\n(.*?)```", (DOCS / "tutorial.md").read_text("utf-8"), re.S)
+    mpl.use("agg")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "data").symlink_to(data.resolve())
+        with contextlib.chdir(folder):
+            exec("".join(blocks), {})
+        for path in Path(folder).glob("*.png"):
+            (DOCS / "images" / path.name).write_bytes(shrunk(path.read_bytes(), 1200, 160))
 
 
 def manual(data):
@@ -47,14 +62,6 @@ def manual(data):
 def hand_runs(data, subject):
     names = (f"S{subject:03}R{run:02}.edf" for run in (3, 4, 7, 8, 11, 12))
     return [eegcpgm.read_recording(next(data.rglob(name))) for name in names]
-
-
-def cortex(data):
-    markers = {"rest": "T0", "left": "T1", "right": "T2"}
-    networks = eegcpgm.find_networks(eegcpgm.make_epochs(hand_runs(data, 2), markers))
-    shown = networks.tests.query("p_value < 0.05 and measure == 'power' and first == 'rest'")
-    save("components", networks.plot_components(shown["component"].unique()[::-1], show=False))
-    print(networks.components.round(2).to_string(), shown.round(3).to_string(), sep="\n")
 
 
 def courses(data):
@@ -107,5 +114,5 @@ def notebooks(_):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[2:] or ("manual", "cortex", "courses", "study", "notebooks"):
+    for name in sys.argv[2:] or ("tutorial", "manual", "courses", "study", "notebooks"):
         globals()[name](Path(sys.argv[1]))

@@ -1,4 +1,17 @@
-"""Communities in EEG brain networks, with the Cartesian Product Graph Model."""
+"""Rhythms, networks and communities in EEG, with power told apart from coupling.
+
+`read_recording` and `make_epochs` turn a recording into trials, without the amplifier's delays.
+Then there are four things to do with them.
+
+- `analyze` finds communities of electrodes, by the Cartesian Product Graph Model of Cattai et al.
+  (2024), and `compare_conditions` tests whether two conditions differ.
+- `find_networks` separates rhythms and networks from artefacts, places them in the cortex, and
+  tests how and when they change.
+- `analyze_cohort` does both for every subject of a study, and tests the group.
+- `NetworkFeatures` describes single trials for a decoder.
+
+`write_report` saves a subject's results with their figures, findings and methods.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

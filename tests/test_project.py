@@ -28,6 +28,20 @@ def test_the_readme_runs(data, site, request):
     plt.close("all")
 
 
+@pytest.mark.usefixtures("no_figures")
+def test_the_tutorial_prints_what_it_shows(shared, site, capsys):
+    Path("data").mkdir()
+    for run in (4, 8, 12):
+        shutil.copy(shared / "eegmmidb" / f"S002R{run:02}.edf", "data")
+    text = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+    exec("".join(re.findall(r"```python\n(.*?)```", text, re.S)), {})
+    plt.close("all")
+    printed = " ".join(capsys.readouterr().out.split())
+    shown = [" ".join(block.split()) for block in re.findall(r"```text\n(.*?)```", text, re.S)]
+    assert shown and [block for block in shown if block not in printed] == []
+    assert Path("hands.png").exists() and Path("out/S002/report.html").exists()
+
+
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_offline_on_the_public_api(path, site, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
@@ -46,14 +60,18 @@ def test_a_notebook_runs_offline_on_the_public_api(path, site, monkeypatch):
 
 @pytest.mark.parametrize("module", [eegcpgm, eegcpgm.datasets])
 def test_every_public_name_is_there_and_documented(module):
-    manual = (ROOT / "docs" / "usage.md").read_text("utf-8")
+    pages = [(ROOT / "docs" / page).read_text("utf-8") for page in ("usage.md", "api.md")]
     for name in set(module.__all__) - {"__version__"}:
-        assert getattr(module, name).__doc__ and name in manual, name
+        assert getattr(module, name).__doc__ and all(name in page for page in pages), name
 
 
 @pytest.mark.parametrize(
-    "path", [ROOT / "README.md", *ROOT.glob("docs/*.md")], ids=lambda p: p.name
+    "path", [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")], ids=lambda p: p.name
 )
 def test_the_manuals_links_lead_somewhere(path):
     targets = re.findall(r'(?:\]\(|src=")(?!https:)([^)"#]+)', path.read_text("utf-8"))
     assert [target for target in targets if not (path.parent / target).exists()] == []
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {eegcpgm.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

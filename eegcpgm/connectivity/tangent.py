@@ -22,7 +22,7 @@ import numpy as np
 from pyriemann.geometry.base import invsqrtm, logm, powm
 from pyriemann.geometry.mean import mean_logeuclid
 
-# The constants were chosen on eight subjects of PhysioNet's motor imagery; see docs/decoding.md.
+# The constants were chosen on eight subjects of PhysioNet's motor imagery; see docs/validation.md.
 _EVENING = 0.7  # 0 leaves the directions' variances as they are, and 1 makes them all equal
 _SHARED = 0.5  # of a band's emphasis comes from the mean of all bands
 _FLOOR = 1e-6  # of a scatter's mean eigenvalue; it keeps a scatter of few trials invertible

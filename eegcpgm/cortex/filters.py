@@ -4,8 +4,8 @@ The components are the K principal axes of the channels' covariance, scaled to u
 the covariance's eigenvectors U and eigenvalues D, their ``patterns`` (n_channels, K) are
 ``U sqrt(D)``, so that ``channels = patterns @ components``.
 
-No constant here is taken from a paper. Each was set by hand, and the accuracy that docs/cortex.md
-reports was measured with these values.
+No constant here is taken from a paper. Each was set by hand, and the accuracy in
+docs/validation.md was measured with these values.
 """
 
 from typing import NamedTuple

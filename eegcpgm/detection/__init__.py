@@ -10,7 +10,7 @@ Shapes: N nodes, M layers, P communities, and S starts that are fitted at once.
 
 A constant marked "empirical" comes from no paper or derivation. It was set while the refined method
 was developed, on the simulated graphs of benchmarks/scenarios.py, AUCS, the nine networks of
-benchmarks/real.py and two schools' contacts. docs/reproduction.md gives scores on held-out graphs.
+benchmarks/real.py and two schools' contacts. docs/validation.md gives scores on held-out graphs.
 
 References
 ----------

@@ -1,7 +1,7 @@
 """The published method, CPGM-CD: extraction, scaling and clustering.
 
 This is Algorithm 1 of Cattai et al. [1]_, whose equation numbers stand beside the code.
-docs/method.md lists where we depart from the paper, and why.
+docs/methods.md lists where we depart from the paper, and why.
 
 References
 ----------

@@ -2,7 +2,7 @@
 
 Asked for fewer blocks than a graph holds, a block model splits the large communities, where it
 explains most links, and lumps the small ones. So the finer blocks are found first, then merged.
-The procedure is our own, and its constants are empirical; docs/method.md gives each step's reason.
+The procedure is our own, and its constants are empirical; docs/methods.md gives each step's reason.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,7 @@
 """The refined method: a weighted, normalised product graph, polished by a block model.
 
 The method is our own, from parts that name their sources. `partition` takes its steps in the order
-of docs/method.md.
+of docs/methods.md.
 """
 
 import numpy as np

@@ -24,7 +24,7 @@ from eegcpgm.preprocessing.delays.fitted import FittedDelays, fit_delays
 
 Data: TypeAlias = ArrayLike | mne.BaseEpochs | Sequence[mne.BaseEpochs]
 
-# The next two were chosen on eight subjects of PhysioNet's motor imagery; see docs/decoding.md.
+# The next two were chosen on eight subjects of PhysioNet's motor imagery; see docs/validation.md.
 _SHRINKAGE = 0.04  # of the median channel's power is added to every direction
 _LAGGED_WEIGHT = 0.7  # a task changes lags less than power, while their noise is the same
 _LENGTH = 6.0  # of the median trial's features, which suits scikit-learn's default penalties

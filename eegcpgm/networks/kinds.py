@@ -1,7 +1,7 @@
 """Say what each component is, from its scalp pattern and its spectrum.
 
 The limits were set by looking at the components of eight subjects of PhysioNet's motor imagery set.
-docs/cortex.md says how well they hold.
+docs/validation.md says how well they hold.
 """
 
 from collections.abc import Sequence
