@@ -175,11 +175,13 @@ def test_limits_are_checked_before_any_work():
         analyze(planted_raw())
 
 
-def test_refined_consensus_repeats_on_real_rest(shared):
-    scores = []
+def test_refined_consensus_repeats_better_on_real_rest(shared):
+    scores = {"cpgm": [], "refined": []}
     for subject in (1, 2, 3):
-        data = physionet_epochs(shared, subject, ["T0"], align=False).get_data()
-        analysis = analyze(bare_epochs(data, sfreq=160), method="refined")  # no positions
-        scores.append(analysis.reliability["rest"]["consensus"])
-        assert np.bincount(analysis.consensus["rest"]).max() <= 32
-    assert np.mean(scores) >= 0.78
+        data = physionet_epochs(shared, subject, ["T0"]).get_data()
+        paper = analyze(bare_epochs(data, sfreq=160))  # no positions
+        refined = paper.recluster(method="refined")
+        scores["cpgm"].append(paper.reliability["rest"]["consensus"])
+        scores["refined"].append(refined.reliability["rest"]["consensus"])
+        assert np.bincount(refined.consensus["rest"]).max() <= 32
+    assert np.min(np.subtract(scores["refined"], scores["cpgm"])) > 0.1
