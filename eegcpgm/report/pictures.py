@@ -1,8 +1,10 @@
 """From a figure to its files, and to the picture that a page embeds."""
 
 import base64
+import gc
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,8 @@ _DPI = 200
 _RC: Any = {
     "svg.hashsalt": "eegcpgm",
     "axes.titley": 1.0,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "savefig.bbox": None,
     "savefig.transparent": False,
 }
@@ -27,19 +31,42 @@ _RC: Any = {
 
 def save_figure(draw: Callable[[], Figure], folder: Path, name: str) -> Image.Image:
     """Draw a figure, save it as `name`.png and `name`.svg, and give its pixels."""
-    png = folder / f"{name}.png"
     folder.mkdir(exist_ok=True)
-    with offscreen(), mpl.rc_context(_RC), warnings.catch_warnings():
+    with _collecting_once(), offscreen(), mpl.rc_context(_RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the HTML has the full name
-        figure = draw()
-        figure.set_dpi(_DPI)
-        canvas = FigureCanvasAgg(figure)
-        figure.savefig(png, dpi=_DPI, pil_kwargs={"compress_level": 3})
-        pixels = np.asarray(canvas.get_renderer().buffer_rgba())  # as they were just saved
-        picture = Image.fromarray(pixels).convert("RGB")
-        figure.set_layout_engine(None)  # keep the layout just computed
-        figure.savefig(png.with_suffix(".svg"), dpi=_DPI, metadata={"Date": None})
+        return _write(draw(), folder / f"{name}.png")
+
+
+def _write(figure: Figure, png: Path) -> Image.Image:
+    """Lay a figure out once, and render it once for each format."""
+    figure.set_dpi(_DPI)
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        if not axis.get_label_text():  # or each pass measures all the ticks, to place no text
+            axis.set_label_coords(0.5, 0.5)
+    canvas = FigureCanvasAgg(figure)
+    # savefig would first draw the whole figure in a dry run, only to lay it out.
+    canvas.print_png(png, pil_kwargs={"compress_level": 3})
+    picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    figure.set_layout_engine(None)  # keep the layout just computed
+    figure.savefig(png.with_suffix(".svg"), dpi=_DPI, metadata={"Date": None})
     return picture
+
+
+@contextmanager
+def _collecting_once() -> Iterator[None]:
+    """Put off Python's garbage collection until a figure is done with.
+
+    A figure is very many small objects. Making them sets off searches of the whole heap, which take
+    a tenth of the drawing. Afterwards a search of only the newest objects frees the figure.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.collect(0)
+            gc.enable()
 
 
 def page_width(picture: Image.Image) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from eegcpgm.viz.style import AxesLike, canvas, colours, finish, plain
+from eegcpgm.viz.style import AxesLike, canvas, colours, finish, plain, ruled_canvas, text_width
 
 
 def plot_selection(
@@ -32,14 +32,14 @@ def plot_delays(
     show: bool,
 ) -> Figure:
     """Plot each channel's estimated delay and what was removed; all are given in seconds."""
-    figure, [[ax]] = canvas(axes, 1, 1, (9.0, 3.4))
+    step = 1 + (len(names) - 1) // 64
+    labels = [plain(name, 10) for name in names[::step]]
+    figure, [[ax]] = ruled_canvas(axes, 1, [(0.8, 8.0)], (0.45, 2.55), 0.2 + text_width(labels, 7))
     places = np.arange(len(names))
     ax.step(places, 1000 * removed, where="mid", color=colours(1), label="removed")
     ax.errorbar(
         places, 1000 * estimates, 2000 * errors, fmt=".", color=colours(0), label="estimated"
     )
-    step = 1 + (len(names) - 1) // 64
-    labels = [plain(name, 10) for name in names[::step]]
     ax.set_xticks(places[::step], labels, rotation=90, fontsize=7)
     low, high = ax.get_ylim()
     ax.set(ylabel="Delay (ms)", xlim=(-1, len(names)), ylim=(min(low, -1), max(high, 1)))

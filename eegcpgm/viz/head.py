@@ -1,10 +1,11 @@
 """The head that scalp figures are drawn on."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import Collection, LineCollection, PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patches import Circle, Ellipse, Polygon
 from scipy.spatial import ConvexHull, KDTree, Voronoi
 
@@ -14,6 +15,7 @@ from eegcpgm.viz.style import plain
 
 _LINE: dict[str, Any] = {"fill": False, "edgecolor": "0.15", "linewidth": 1.2}
 _RING = np.exp(2j * np.pi * np.arange(48) / 48).view(float).reshape(-1, 2)
+_ROUNDING = 1e-9  # of the head's radius
 
 
 def draw_outline(ax: Axes, title: str, facing: int = 0) -> None:
@@ -44,7 +46,10 @@ class Scalp:
         self.placed = is_placed(positions)
         flat = flatten(positions[self.placed])
         self.points = flat / (1.08 * max(1, np.hypot(*flat.T).max()))
-        self.voronoi = Voronoi(np.vstack([self.points, 10 * _RING[::6]]))
+        # Far points around the head let even electrodes in one line have cells.
+        voronoi = Voronoi(np.vstack([self.points, 10 * _RING[::6]]))
+        pairs, self._cell = voronoi.ridge_points, voronoi.point_region[: len(self.points)]
+        self._neighbours = pairs[(pairs < len(self.points)).all(axis=1)].tolist()
         self.spacing = float(np.median(KDTree(self.points).query(self.points, 2)[0][:, 1]))
         # A full cap colours the whole head; a partial one, only as far as its electrodes reach.
         around = (self.points[:, None] + 0.75 * self.spacing * _RING).reshape(-1, 2)
@@ -54,24 +59,40 @@ class Scalp:
         rim = (hull[:, None] + steps * (np.roll(hull, -1, axis=0) - hull)[:, None]).reshape(-1, 2)
         self.rim = rim / np.maximum(1, np.hypot(*rim.T))[:, None]
 
-    def _add(self, ax: Axes, collection: Collection) -> None:
-        ax.add_collection(collection, autolim=False)
-        collection.set_clip_path(Polygon(self.rim, transform=ax.transData))
+    @cached_property
+    def _patches(self) -> list[np.ndarray]:
+        """The corners of each patch.
+
+        They are cut to the rim here, since Matplotlib is slow to write a clipping path for each.
+        """
+        outlines = dict.fromkeys(self._cell, self.rim)  # electrodes in one place share a cell
+        for first, second in self._neighbours:
+            for own, other in ((first, second), (second, first)):
+                corners = outlines[self._cell[own]]
+                outlines[self._cell[own]] = _cut(corners, self._beyond(corners, own, other))
+        return [outlines[cell] for cell in self._cell]
+
+    def _beyond(self, corners: np.ndarray, own: int, other: int) -> np.ndarray:
+        """Give how far `corners` lie past the line halfway from one electrode to another."""
+        step = self.points[other] - self.points[own]
+        return (corners - self.points[own] - step / 2) @ step / np.hypot(*step)
 
     def fill(self, ax: Axes, colour: np.ndarray) -> None:
         """Paint each electrode's patch."""
-        regions = self.voronoi.point_region[: len(self.points)]
-        cells = [self.voronoi.vertices[self.voronoi.regions[index]] for index in regions]
         shown = colour[self.placed]
-        self._add(ax, PolyCollection(cells, facecolors=shown, edgecolors=shown, linewidths=0.5))
+        patches = PolyCollection(self._patches, facecolors=shown, edgecolors=shown, linewidths=0.5)
+        ax.add_collection(patches, autolim=False)
 
     def borders(self, ax: Axes, labels: np.ndarray) -> None:
         """Draw a line wherever two communities meet."""
-        pairs, shown = self.voronoi.ridge_points, labels[self.placed]
-        inner = (pairs < len(shown)).all(axis=1)
-        differ = shown[pairs[inner, 0]] != shown[pairs[inner, 1]]
-        ridges = self.voronoi.vertices[np.array(self.voronoi.ridge_vertices)[inner][differ]]
-        self._add(ax, LineCollection(ridges, colors="white", linewidths=1.6, capstyle="round"))
+        shown, sides = labels[self.placed], []
+        for own, other in self._neighbours:
+            if shown[own] != shown[other]:
+                corners = self._patches[own]
+                sides.append(corners[self._beyond(corners, own, other) > -_ROUNDING])
+        within_rim = [side for side in sides if len(side) > 1]
+        lines = LineCollection(within_rim, colors="white", linewidths=1.6, capstyle="round")
+        ax.add_collection(lines, autolim=False)
 
     def dots(self, ax: Axes, ringed: np.ndarray | None, names: list[str] | None) -> None:
         """Mark the electrodes, by name if `names` is given, and ring some."""
@@ -85,3 +106,19 @@ class Scalp:
         if ringed is not None:
             x, y = self.points[ringed[self.placed]].T
             ax.scatter(x, y, s=34, c="white", edgecolors="0.1", linewidths=1.1, zorder=2.5)
+
+
+def _cut(corners: np.ndarray, beyond: np.ndarray) -> np.ndarray:
+    """Cut a convex polygon along a line, given how far each corner lies `beyond` it.
+
+    This is one step of Sutherland and Hodgman's clipping.
+    """
+    is_kept = beyond <= 0
+    if is_kept.all():
+        return corners
+    starts = np.flatnonzero(is_kept != np.roll(is_kept, -1))  # of the sides that cross the line
+    ends = (starts + 1) % len(corners)
+    share = beyond[starts] / (beyond[starts] - beyond[ends])
+    crossings = corners[starts] + share[:, None] * (corners[ends] - corners[starts])
+    order = np.argsort(np.concatenate([np.flatnonzero(is_kept), starts + 0.5]))
+    return np.vstack([corners[is_kept], crossings])[order]

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eegcpgm.viz.style import AxesLike, canvas, colours, finish, plain
+from eegcpgm.viz.style import AxesLike, canvas, colours, finish, plain, ruled_canvas, text_width
 
 
 def plot_layers(
@@ -21,15 +21,18 @@ def plot_layers(
     """Draw each layer's matrix (M, N, N), then the product graph's adjacency (M N, M N)."""
     n_layers, n_nodes = connectivity.shape[:2]
     n_rows = 1 if axes is not None else math.ceil((n_layers + 1) / (2 if n_layers < 4 else 3))
-    figure, grid = canvas(axes, n_rows, math.ceil((n_layers + 1) / n_rows), (4.2, 3.6))
-    panels = grid.ravel()
     ticks = np.arange(0, n_nodes, math.ceil(n_nodes / 8))
+    labels = [plain(names[i], 8) for i in ticks]
+    room = 0.15 + text_width(labels, 8)
+    columns = [(max(room, 0.7), 3.6)] * math.ceil((n_layers + 1) / n_rows)
+    figure, grid = ruled_canvas(axes, n_rows, columns, (0.3 + room, 2.88), room, head=0.35)
+    panels = grid.ravel()
     for ax, matrix, title in zip(panels, connectivity, titles, strict=False):
         blanked = np.ma.masked_array(matrix, np.eye(n_nodes, dtype=bool))
         figure.colorbar(ax.imshow(blanked, interpolation="none"), ax=ax, shrink=0.85)
         ax.set_title(title, fontsize=11)
-        ax.set_xticks(ticks, [plain(names[i], 8) for i in ticks], rotation=90, fontsize=8)
-        ax.set_yticks(ticks, [plain(names[i], 8) for i in ticks], fontsize=8)
+        ax.set_xticks(ticks, labels, rotation=90, fontsize=8)
+        ax.set_yticks(ticks, labels, fontsize=8)
     ax = panels[n_layers]
     image = ax.imshow(adjacency, cmap="Greys", vmin=0, vmax=1, interpolation="none")
     figure.colorbar(image, ax=ax, shrink=0.85)

@@ -1,5 +1,6 @@
 """What all figures share: colours, text, and where they are drawn."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -10,7 +11,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Patch
+from matplotlib.textpath import text_to_path
 from numpy.typing import ArrayLike
 
 AxesLike: TypeAlias = Axes | Sequence[Axes] | np.ndarray | None
@@ -39,6 +42,14 @@ def shortened(text: object, most: int) -> str:
 def plain(text: object, most: int = 40) -> str:
     """Shorten a user's text, and keep Matplotlib from reading it as mathematics."""
     return shortened(text, most).replace("$", r"\$")
+
+
+def text_width(texts: Sequence[str], size: float) -> float:
+    """Measure the widest of some `plain` texts, in inches, for a font's size in points."""
+    font = FontProperties(size=size)
+    with warnings.catch_warnings(action="ignore"):  # drawing tells of a missing glyph
+        sizes = [text_to_path.get_text_width_height_descent(text, font, False) for text in texts]
+    return max(width for width, _, _ in sizes) / 72
 
 
 @contextmanager
@@ -77,19 +88,22 @@ def ruled_canvas(
     columns: Sequence[tuple[float, float]],
     row: tuple[float, float],
     foot: float,
+    head: float | None = None,
 ) -> tuple[Figure, np.ndarray]:
     """Do as `canvas`, with new panels at fixed places: laying out many charts takes seconds.
 
     Each column is the gap before it and its width, and `row` is the gap above a row and its height.
-    `foot` is the room under the last row. All are in inches.
+    `foot` is the room under the last row, and `head` replaces the first row's gap. All are in
+    inches.
     """
     if axes is not None:
         return canvas(axes, n_rows, len(columns), (0, 0))
     rights = np.cumsum(np.sum(columns, axis=1))
-    width, height = rights[-1] + 0.2, n_rows * sum(row) + foot
+    width = rights[-1] + 0.2
+    height = foot + n_rows * sum(row) + (0 if head is None else head - row[0])
     figure, grid = _new_figure(width, height), np.empty((n_rows, len(columns)), object)
     for down, across in np.ndindex(grid.shape):
-        own_width, bottom = columns[across][1], height - (down + 1) * sum(row)
+        own_width, bottom = columns[across][1], foot + (n_rows - 1 - down) * sum(row)
         left = rights[across] - own_width
         place = left / width, bottom / height, own_width / width, row[1] / height
         grid[down, across] = figure.add_axes(place)

@@ -84,7 +84,13 @@ def draw_view(ax: Axes, view: str, tints: np.ndarray, title: str) -> None:
     palette = np.full((len(vertices) + 1, 4), 255, np.uint8)
     palette[:-1, :3] = np.rint(255 * tints[vertices].mean(axis=1) * light[:, None])
     palette[-1, 3] = 0  # the background
-    ax.imshow(palette[_facet_at_pixel(view)], interpolation="none")
+    # The empty margins are left out of the image, which is resampled or compressed at each drawing.
+    facets = _facet_at_pixel(view)
+    top, bottom = np.flatnonzero(facets.max(axis=1) >= 0)[[0, -1]] + [0, 1]
+    left, right = np.flatnonzero(facets.max(axis=0) >= 0)[[0, -1]] + [0, 1]
+    picture = palette.take(facets[top:bottom, left:right], axis=0)
+    ax.imshow(picture, interpolation="none", extent=(left, right, bottom, top))
+    ax.set(xlim=(0, _PIXELS), ylim=(_PIXELS, 0))
     ax.set_title(title, fontsize=10)
     ax.set_axis_off()
 

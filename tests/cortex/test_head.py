@@ -125,3 +125,13 @@ def test_workers_share_a_cache_and_need_none(builds, tmp_path):
         (tmp_path / "file").touch()
         patch.setenv("EEGCPGM_CACHE", str(tmp_path / "file" / "cache"))
         assert all(np.array_equal(gain(), each) for each in gains)
+
+
+def test_the_cortex_is_the_one_that_nilearn_gives():
+    from nilearn.datasets import load_fsaverage
+
+    meshes, brain = load_fsaverage("fsaverage5"), fsaverage.cortex()
+    for name, points in (("white_matter", brain.points), ("inflated", brain.inflated)):
+        assert_allclose(
+            1000 * points[brain.is_right], meshes[name].parts["right"].coordinates, 1e-6
+        )

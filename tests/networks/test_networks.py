@@ -175,7 +175,8 @@ def test_a_network_is_painted_where_it_lies(resting):
     own = colours(networks.labels["rest"][region])
     tint = 1 - networks.weight["rest"][region] ** 0.75 * (1 - own)
     hues = pixels / pixels.sum(axis=2, keepdims=True)
-    x = np.nonzero(np.isclose(hues, tint / tint.sum(), atol=3e-3).all(axis=2))[1] - len(pixels) / 2
+    x = np.nonzero(np.isclose(hues, tint / tint.sum(), atol=3e-3).all(axis=2))[1]
+    x = x - pixels.shape[1] / 2
     assert len(x) > 10 and np.sign(np.median(x)) == np.sign(networks.regions["x"][region])
 
 
