@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 import timeit
 
 import numpy as np
@@ -10,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import eegcpgm
 from benchmarks import baseline
-from benchmarks.workload import arguments, as_epochs, conclude, paper_sized
+from benchmarks.workload import arguments, as_epochs, conclude, hand_runs, paper_sized
 
 ROUNDS = 3
 
@@ -19,13 +20,33 @@ def seconds(function, repeat=3):
     return np.median(timeit.repeat(function, number=1, repeat=repeat))
 
 
+def made_by_make_epochs(folder):
+    """Cut S001's 180 trials as recorded, and with the paper's 59 channels and 100 Hz."""
+    recorded = hand_runs(folder, 1)
+    reduced = [raw.copy().pick(raw.ch_names[:59]).resample(100) for raw in recorded]
+    return {
+        name: eegcpgm.make_epochs(runs, {"rest": "T0", "task": ["T1", "T2"]})
+        for name, runs in (("59 channels at 100 Hz", reduced), ("64 at 160 Hz", recorded))
+    }
+
+
+def over_eigenproblems(epochs, repeat=11):
+    """Give the median ratio of CPU times, of `analyze` and its eigenproblems taken in turn."""
+    matrices = list(map(baseline.laplacian, eegcpgm.trial_connectivity(epochs)))
+    jobs = (lambda: eegcpgm.analyze(epochs), lambda: list(map(baseline.eigenvectors, matrices)))
+    with threadpool_limits(1):
+        times = [
+            [timeit.timeit(job, timer=time.process_time, number=1) for job in jobs]
+            for _ in range(repeat)
+        ]
+    return np.median([whole / floor for whole, floor in times])
+
+
 def one_round(epochs):
     """Time everything once, close together, so that the machine's load affects all alike."""
     with threadpool_limits(1):  # small matrices gain nothing from more
         baseline.run(epochs[:6])
         times = baseline.run(epochs)
-        matrices = list(map(baseline.laplacian, eegcpgm.trial_connectivity(epochs)))
-        times["floor"] = seconds(lambda: list(map(baseline.eigenvectors, matrices)))
     times["analyze"] = seconds(lambda: eegcpgm.analyze(epochs), 5)
     times["n_jobs=2"] = seconds(lambda: eegcpgm.analyze(epochs, n_jobs=2), 5)
     times["refined"] = seconds(lambda: eegcpgm.analyze(epochs, method="refined"))
@@ -44,18 +65,21 @@ def one_round(epochs):
 
 
 def main():
-    epochs = paper_sized(arguments(__doc__).data_dir)
+    epochs = paper_sized(folder := arguments(__doc__).data_dir)
     rounds = pd.DataFrame([one_round(epochs) for _ in range(ROUNDS)])
     print(f"Seconds in each round:\n{rounds.T.round(4)}\nMedians over the rounds:")
     times, ratio = rounds.median(), rounds.div(rounds["analyze"], axis=0).median()
     without_nmi = ratio[["connectivity", "eigh", "clustering"]].sum()
     whole, online = without_nmi + ratio["NMI"], 1e3 * times["one trial, cpgm"]
-    print(
-        f"     {1 / ratio['floor']:.1f} times the eigenproblems alone, or "
-        f"{ratio['n_jobs=2'] / ratio['floor']:.1f} with n_jobs=2 (goal 2)"
-    )
+    print(f"     {over_eigenproblems(epochs):.2f} times the eigenproblems, on an EpochsArray")
+    checks = {}
+    for name, trials in made_by_make_epochs(folder).items():
+        over = over_eigenproblems(trials)
+        text = f"{over:.2f} times the eigenproblems, from make_epochs, {name}"
+        checks[f"{text} (target 2.3, goal 1.5)"] = over <= 2.3
     conclude(
-        {
+        checks
+        | {
             f"{whole:.1f} times as fast as the baseline (target 25)": whole >= 25,
             f"{without_nmi:.1f} times, without its NMI loop (target 5)": without_nmi >= 5,
             f"refined: {ratio['refined']:.1f} times as long (target 3)": ratio["refined"] <= 3,

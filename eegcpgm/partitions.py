@@ -1,5 +1,6 @@
 """Compare, match and combine partitions. A partition is a vector with one label per node."""
 
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
@@ -16,12 +17,9 @@ _TIE = 1e-9  # sums of NMI this close differ only by rounding
 
 def renumber(labels: np.ndarray) -> np.ndarray:
     """Number communities from 0 by falling size, and equal sizes by their first node."""
-    _, first, inverse, sizes = np.unique(
-        labels, return_index=True, return_inverse=True, return_counts=True
-    )
-    largest_first = np.lexsort((first, -sizes))
-    new_number = np.argsort(largest_first)
-    return new_number[inverse]
+    given = labels.tolist()
+    new_number = {label: rank for rank, (label, _) in enumerate(Counter(given).most_common())}
+    return np.array([new_number[label] for label in given], np.intp)
 
 
 def one_hot(labels: np.ndarray, n_communities: int, dtype: type = float) -> np.ndarray:
@@ -131,11 +129,11 @@ def harmonize(labels: np.ndarray, reference: np.ndarray) -> np.ndarray:
     This is the linear assignment problem on their contingency table. Communities left without a
     partner get numbers that `reference` does not use.
     """
-    _, first, codes = np.unique(labels, return_index=True, return_inverse=True)
+    given = labels.tolist()
     # Number by order of appearance, so that the incoming numbers cannot settle a tie.
-    rank_of_appearance = np.argsort(np.argsort(first))
-    codes = rank_of_appearance[codes]
-    n_communities = len(first)
+    rank_of_appearance = {label: rank for rank, label in enumerate(dict.fromkeys(given))}
+    codes = np.array([rank_of_appearance[label] for label in given])
+    n_communities = len(rank_of_appearance)
     n_numbers = max(n_communities, int(reference.max()) + 1)
     overlap = contingency_table(codes, reference, (n_communities, n_numbers))
     _, partner = linear_sum_assignment(overlap, maximize=True)
@@ -176,12 +174,12 @@ def assign_rows(vectors: np.ndarray) -> np.ndarray:
     n_groups = vectors.shape[1]
     column_order = linalg.lapack.dgeqp3(vectors.T)[1] - 1  # LAPACK counts from 1
     pivots = column_order[:n_groups]
-    left, _, right = np.linalg.svd(vectors[pivots].T)
+    left, _, right, _ = linalg.lapack.dgesdd(vectors[pivots].T)  # the SVD
     rotation = left @ right  # the orthogonal factor of the polar decomposition
     labels = np.abs(vectors @ rotation).argmax(axis=1)
     labels[pivots] = np.arange(n_groups)
 
-    rows = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
+    rows = vectors / np.maximum(np.sqrt(np.vecdot(vectors, vectors)), 1e-12)[:, None]
     for _ in range(_MAX_KMEANS_ROUNDS):
         members = one_hot(labels, n_groups)
         centres = members @ rows / members.sum(axis=1, keepdims=True)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.spatial.distance import squareform
@@ -19,7 +20,7 @@ def _imaginary_coherence(z: np.ndarray) -> np.ndarray:
 def _phase_difference(z: np.ndarray) -> np.ndarray:
     """Give ``|angle(z)|`` in [0, pi], from its cotangent, at half the cost of `np.angle`."""
     cotangent = z.real / (np.abs(z.imag) + 1e-300)
-    return np.pi / 2 - np.arctan(cotangent)
+    return np.pi / 2 - np.arctan(cotangent, out=cotangent)
 
 
 FROM_COHERENCY: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -88,15 +89,13 @@ def measure_pairs(
     """
     trial = np.asarray(trial, float)
     length = window_samples(window, sfreq, trial.shape[1])
-    layers = np.zeros((len(bands), len(measures), math.comb(len(trial), 2)))
+    layers = np.empty((len(bands), len(measures), math.comb(len(trial), 2)))
     for band, rows in zip(bands, layers, strict=True):
-        for z in coherency(trial, fourier_basis(length, sfreq, *band, n_freqs)):
-            for name, row in zip(measures, rows, strict=True):
-                if name in FROM_COHERENCY:
-                    row += FROM_COHERENCY[name](z)
-        rows /= n_freqs
+        z = coherency(trial, fourier_basis(length, sfreq, *band, n_freqs))
         for name, row in zip(measures, rows, strict=True):
-            if name in FROM_MNE_CONNECTIVITY:
+            if name in FROM_COHERENCY:
+                row[:] = FROM_COHERENCY[name](z).mean(axis=0)
+            else:
                 row[:] = _mne_measure(name, cut_windows(trial, length), sfreq, band)
     return layers.reshape(-1, layers.shape[2])
 
@@ -120,4 +119,11 @@ def _mne_measure(name: str, windows: np.ndarray, sfreq: float, band: Band) -> np
 
 def to_square(pairs: np.ndarray) -> np.ndarray:
     """Expand upper triangles (n_layers, n_pairs) to symmetric matrices with a zero diagonal."""
-    return np.array([squareform(layer, checks=False) for layer in pairs])
+    after_a_zero = np.concatenate([np.zeros((len(pairs), 1), pairs.dtype), pairs], axis=1)
+    return after_a_zero.take(_pair_numbers(pairs.shape[1]), axis=1)
+
+
+@lru_cache(maxsize=4)
+def _pair_numbers(n_pairs: int) -> np.ndarray:
+    """Give each entry of a symmetric matrix its pair's number, from 1; the diagonal has 0."""
+    return squareform(np.arange(1, n_pairs + 1))

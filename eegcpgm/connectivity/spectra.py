@@ -10,10 +10,10 @@ References
    Electroacoustics 15, 70-73.
 """
 
-from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import blas
 
 from eegcpgm._checks import check_positive
 
@@ -78,8 +78,8 @@ def pair_indices(n_channels: int) -> np.ndarray:
     return np.flatnonzero(np.triu(np.ones((n_channels, n_channels), bool), 1))
 
 
-def coherency(trial: np.ndarray, basis: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield the complex coherency of all pairs of channels, a frequency at a time.
+def coherency(trial: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Compute the complex coherency of all pairs of channels.
 
     Parameters
     ----------
@@ -87,9 +87,9 @@ def coherency(trial: np.ndarray, basis: np.ndarray) -> Iterator[np.ndarray]:
     basis : ndarray, shape (length, 2 * n_freqs)
         From `fourier_basis`.
 
-    Yields
-    ------
-    coherency : ndarray of complex, shape (n_pairs,)
+    Returns
+    -------
+    coherency : ndarray of complex, shape (n_freqs, n_pairs)
         For the pairs i < j. It is 0 where a channel has no power.
 
     Notes
@@ -99,14 +99,17 @@ def coherency(trial: np.ndarray, basis: np.ndarray) -> Iterator[np.ndarray]:
         P_ij = sum_w X_iw conj(X_jw)
         coherency_ij = P_ij / sqrt(P_ii P_jj)
 
-    Dividing each channel by the root of its power first leaves one product for each frequency. That
-    stays in the processor's cache, which beats one large product for them all.
+    Dividing each channel by the root of its power first leaves one product X X^H for each
+    frequency. BLAS's `zherk` computes only one triangle of it.
     """
-    windows = cut_windows(trial, len(basis))
-    n_channels, n_windows, length = windows.shape
-    coefficients = (windows.reshape(-1, length) @ basis).view(complex)
-    coefficients = coefficients.reshape(n_channels, n_windows, -1).transpose(2, 0, 1)
-    power = (coefficients.real**2 + coefficients.imag**2).sum(axis=2, keepdims=True)
-    normalized = np.ascontiguousarray(coefficients * np.maximum(power, 1e-300) ** -0.5)
-    for at_frequency in normalized:  # (n_channels, n_windows)
-        yield (at_frequency @ at_frequency.conj().T).take(pair_indices(n_channels))
+    windows = cut_windows(trial, len(basis)).swapaxes(0, 1)
+    coefficients = (windows @ basis).view(complex).T.copy()  # (n_freqs, n_channels, n_windows)
+    power = np.vecdot(coefficients, coefficients).real
+    coefficients *= 1 / np.sqrt(np.maximum(power, 1e-300))[:, :, None]
+    upper = pair_indices(len(trial))
+    pairs = np.empty((len(coefficients), len(upper)), complex)
+    for at_frequency, row in zip(coefficients, pairs, strict=True):
+        # BLAS reads and writes by columns, so a matrix goes in and comes out transposed.
+        product = blas.zherk(1, at_frequency.T, trans=2, lower=1).T
+        product.take(upper, out=row, mode="clip")  # the usual mode would copy it once more
+    return pairs

@@ -124,7 +124,7 @@ def _by_strength(links: Matrix) -> np.ndarray:
     for _ in range(3):
         key = links @ np.sqrt(key)
         key = key / (key.max() or 1)
-        keys.append(np.round(key, 10))  # the order of a sum must not break a tie
+        keys.append(key.round(10))  # the order of a sum must not break a tie
     return np.lexsort(-np.array(keys[::-1]))  # lexsort takes its last key first
 
 

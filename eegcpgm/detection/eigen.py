@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, lobpcg
 
 from eegcpgm._layers import Matrix
-from eegcpgm._linalg import eigenpairs
+from eegcpgm._linalg import eigenpairs, lowest_if_apart
 from eegcpgm.detection.product import DENSE_LIMIT
 
 Operator: TypeAlias = np.ndarray | sparse.csr_array | LinearOperator
@@ -78,13 +78,15 @@ def lowest_eigenspaces(
     tolerance = _SAME_EIGENVALUE * np.abs(matrix.diagonal()).max()
     if sparse.issparse(matrix):
         values, vectors = _lowest_by_component(matrix, k + _SPARE, seed)
+    elif found := lowest_if_apart(matrix, k):
+        values, vectors = found
     else:
         values, vectors = eigenpairs(matrix, 0, min(k + _SPARE, size))
         may_repeat_further = values[-1] - values[k - 1] <= _SPARE * tolerance
         if len(values) < size and may_repeat_further:
             values, vectors = np.linalg.eigh(matrix)
-    starts_new_space = np.diff(values) > tolerance
-    eigenspace = np.concatenate([[0], np.cumsum(starts_new_space)])
+    starts_new_space = values[1:] - values[:-1] > tolerance
+    eigenspace = np.concatenate([[0], starts_new_space.cumsum()])
     n_found = np.count_nonzero(eigenspace <= eigenspace[k - 1])
     vectors = vectors[:, :n_found]
     if sparse.issparse(vectors):

@@ -31,7 +31,9 @@ class ProductGraph(NamedTuple):
 
     def among(self, nodes: np.ndarray) -> "ProductGraph":
         """Keep the given nodes, in the given order."""
-        similarity = None if self.similarity is None else self.similarity[np.ix_(nodes, nodes)]
+        similarity = self.similarity
+        if similarity is not None:
+            similarity = similarity.take(nodes, axis=0).take(nodes, axis=1)
         return ProductGraph(subgraph(self.layers, nodes), self.coupling, similarity)
 
 

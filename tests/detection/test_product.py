@@ -6,9 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.fft import dct
+from scipy.linalg import block_diag
 from scipy.sparse.csgraph import laplacian
 
-from eegcpgm._linalg import eigenpairs
+from eegcpgm._linalg import eigenpairs, lowest_if_apart
 from eegcpgm.datasets.simulated_graphs import simulate_layers
 from eegcpgm.detection import cpgm, eigen
 from eegcpgm.detection.product import product_adjacency, product_laplacian
@@ -84,3 +85,22 @@ def test_dense_eigenpairs_equal_numpys(matrix):
 )
 def test_default_number_of_eigenvectors(n_nodes, count, expected):
     assert cpgm.default_n_eigenvectors(n_nodes, 3, count) == expected
+
+
+@pytest.mark.parametrize("gap", [0, 1e-12, 1e-9, 1e-7, 1e-5, 1e-2])
+@pytest.mark.parametrize("k", [1, 3, 4, 6, 40])
+@pytest.mark.parametrize("n_blocks", [1, 4])
+def test_coarse_bisection_loses_no_digit_among_close_eigenvalues(gap, k, n_blocks):
+    rng = np.random.default_rng(k)
+    planted = np.r_[0, 0, 0.3, 1 + gap * np.arange(3), np.linspace(2, 9, 34)]
+    size = 40 // n_blocks
+    basis = block_diag(*np.linalg.qr(rng.standard_normal((n_blocks, size, size)))[0])
+    matrix = basis * rng.permutation(planted) @ basis.T
+    if (found := lowest_if_apart(matrix, k)) is None:
+        assert k in (1, 40) or (k > 3 and gap < 1e-2)  # it declines only among close eigenvalues
+        return
+    values, vectors = found
+    assert planted[k] - planted[k - 1] > 1e-7
+    assert_allclose(values, planted[:k], atol=1e-12, rtol=0)
+    assert_allclose(matrix @ vectors, vectors * values, atol=1e-11, rtol=0)
+    assert_allclose(vectors.T @ vectors, np.eye(k), atol=1e-12, rtol=0)
