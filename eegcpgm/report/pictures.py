@@ -44,10 +44,12 @@ def _write(figure: Figure, png: Path) -> Image.Image:
         if not axis.get_label_text():  # or each pass measures all the ticks, to place no text
             axis.set_label_coords(0.5, 0.5)
     canvas = FigureCanvasAgg(figure)
-    # savefig would first draw the whole figure in a dry run, only to lay it out.
-    canvas.print_png(png, pil_kwargs={"compress_level": 3})
-    picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    figure.set_layout_engine(None)  # keep the layout just computed
+    if layout := figure.get_layout_engine():
+        layout.execute(figure)
+        figure.set_layout_engine(None)  # or savefig would draw it all in a dry run, each time
+    figure.savefig(png, dpi=_DPI, pil_kwargs={"compress_level": 3})
+    pixels = np.asarray(canvas.get_renderer().buffer_rgba())  # as they were just saved
+    picture = Image.fromarray(pixels).convert("RGB")
     figure.savefig(png.with_suffix(".svg"), dpi=_DPI, metadata={"Date": None})
     return picture
 

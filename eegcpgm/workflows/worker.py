@@ -54,10 +54,12 @@ def run_task(task: Task) -> Status:
     """Do one subject's work. Whatever goes wrong is reported, so that it stops no other."""
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the reports list them
+        has_read = True
         try:
             runs = task.subject.read() if task.checksums is None else None
             inputs = _fingerprint(task, Notes.of(runs[0].info).inputs if runs else task.checksums)
             if _is_finished(task.folder, inputs):
+                has_read = runs is not None
                 return Status(task.subject.name, "up to date")
             _analyse(task, runs or task.subject.read())
             receipt = {"inputs": inputs, "summary": sha256(task.folder / SUMMARY)}
@@ -65,7 +67,8 @@ def run_task(task: Task) -> Status:
         except Exception as error:
             return failure(task.subject.name, error)
         finally:
-            gc.collect()  # figures and MNE objects hold cycles
+            if has_read:
+                gc.collect()  # MNE's objects hold cycles
     return Status(task.subject.name, "analysed")
 
 
