@@ -47,6 +47,15 @@ class Findings(NamedTuple):
     courses: Courses | None
 
 
+class _Presence(NamedTuple):
+    """Which networks one condition shows."""
+
+    n_trials: int
+    p_value: float  # for any network
+    components: dict[int, int]  # of each network that is shown, by its number
+    n_significant: int  # those that also pass the correction for the number of networks
+
+
 def cortical_networks(
     signals: Signals, passband: Band, tmin: float, head: Head, request: Request
 ) -> Findings:
@@ -95,9 +104,8 @@ def cortical_networks(
     for (name, rows), strength in zip(groups.items(), strengths, strict=True):
         own_trials = _trial_cross_spectra(spectra.among(rows), windows, signals, rows, request)
         own_windows = windows.among(signals.by_condition[name]) if name in differing else None
-        conditions[name] = _in_condition(
-            fit, own_trials, own_windows, strength, localizer, len(groups), request
-        )
+        presence = _test_presence(fit, own_trials, len(groups), request)
+        conditions[name] = _map_condition(fit, presence, own_windows, strength, localizer)
     return Findings(conditions, changes, fit.table, tests, time_tests, fit.arrays, courses)
 
 
@@ -171,31 +179,37 @@ def _without_artefacts(spectra: Spectra, fit: Fit, windows: Windows) -> Spectra:
     return spectra._replace(values=values - patterns @ (signals @ values))
 
 
-def _in_condition(
+def _test_presence(fit: Fit, trials: np.ndarray, n_conditions: int, request: Request) -> _Presence:
+    """Test which networks of the fit have a lag in the cross-spectra `trials` of one condition."""
+    in_condition = presence_p_values(trials, fit.reduced_filters, fit.lags.fitting_bias)
+    in_condition = np.minimum(n_conditions * in_condition, 1)
+    # For the claim of any network, correct for their number too. None is surer than in all trials.
+    corrected = np.minimum(in_condition * max(len(fit.networks), 1), 1)
+    corrected = np.maximum(corrected, fit.lags.p_values)
+    brain = np.flatnonzero(fit.table["kind"] == "brain")
+    p_value = float(corrected[fit.networks if len(fit.networks) else brain].min(initial=1))
+    present = {
+        number: component
+        for number, component in enumerate(fit.networks.tolist())
+        if p_value < ALPHA and (request.n_networks or in_condition[component] < ALPHA)
+    }
+    n_significant = int(np.count_nonzero(corrected[fit.networks] < ALPHA))
+    return _Presence(len(trials), p_value, present, n_significant)
+
+
+def _map_condition(
     fit: Fit,
-    trials: np.ndarray,
+    presence: _Presence,
     own_windows: Windows | None,
     strength: np.ndarray,
     localizer: Localizer,
-    n_conditions: int,
-    request: Request,
 ) -> ConditionNetworks:
-    """Find which networks one condition has, and map them.
+    """Map the networks that one condition has.
 
     A condition gets its own patterns, from `own_windows`, only if a test has shown that its
     coupling differs. Otherwise its map is that of all trials, and cannot differ by chance.
     """
-    brain = np.flatnonzero(fit.table["kind"] == "brain")
-    presence = presence_p_values(trials, fit.reduced_filters, fit.lags.fitting_bias)
-    presence = np.minimum(n_conditions * presence, 1)
-    p_values = np.maximum(fit.lags.p_values, np.minimum(presence * max(len(fit.networks), 1), 1))
-    p_value = float(p_values[fit.networks if len(fit.networks) else brain].min(initial=1))
-    present = {
-        number: component
-        for number, component in enumerate(fit.networks.tolist())
-        if p_value < ALPHA and (request.n_networks or presence[component] < ALPHA)
-    }
-
+    present = presence.components
     patterns, origins = fit.arrays.patterns, {n: fit.origins[c] for n, c in present.items()}
     if own_windows is not None:
         patterns = scalp_patterns(fit.arrays.filters, own_windows.cross_spectrum())
@@ -204,9 +218,9 @@ def _in_condition(
     labels, weight, links = network_maps(localizer.head, origins, coupling)
     on_scalp = np.abs(patterns[:, list(present.values())]).T
     return ConditionNetworks(
-        n_trials=len(trials),
-        p_value=p_value,
-        n_modes=int(np.count_nonzero(p_values[fit.networks] < ALPHA)),
+        n_trials=presence.n_trials,
+        p_value=presence.p_value,
+        n_modes=presence.n_significant,
         labels=labels,
         strength=strength,
         weight=weight,
