@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 Numbers: TypeAlias = int | Sequence[int] | np.ndarray | pd.Index | pd.Series | None
 
-_NO_NETWORK = np.array([0.33, 0.15, 0.53])  # purple, which none of the first networks has
+_NO_NETWORK = np.full(3, 0.1)  # black, since the hues belong to the networks
 
 
 class Drawable(Protocol):

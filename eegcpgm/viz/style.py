@@ -18,11 +18,13 @@ from numpy.typing import ArrayLike
 
 AxesLike: TypeAlias = Axes | Sequence[Axes] | np.ndarray | None
 
-# Okabe and Ito's seven hues, then five of Paul Tol's; both sets are made for colour-blind readers.
-# The first five, which most figures end with, are five different hues.
+# Five of Okabe and Ito's colours, which are made for colour-blind readers. The next four were
+# chosen to have hues of their own, and to lie as far from all others under simulated protanopia,
+# deuteranopia and tritanopia as those five do. A test checks both, also in the cortex's shade.
 _HUES = (
-    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#F0E442", "#56B4E9", "#E69F00"),
-    *("#332288", "#BBBBBB", "#882255", "#999933", "#444444"),
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#F0E442"),
+    *("#542687", "#55FFFF", "#770022", "#AABBFF"),
+    *("#E69F00", "#BBBBBB", "#444444"),
 )
 _offscreen = ContextVar("offscreen", default=False)
 
