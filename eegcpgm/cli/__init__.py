@@ -13,7 +13,7 @@ from eegcpgm.cli.cohort import cohort
 from eegcpgm.cli.demo import demo
 from eegcpgm.cli.graph import graph
 from eegcpgm.cli.options import DATASETS, RUNNING
-from eegcpgm.cli.printing import show_warning, warned
+from eegcpgm.cli.printing import terminal
 from eegcpgm.cli.reproduce import reproduce
 from eegcpgm.cli.run import run
 
@@ -64,10 +64,13 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input ends in a message and a non-zero exit, with no traceback."""
     with warnings.catch_warnings():
-        warnings.showwarning = show_warning
-        warned.clear()
+        warnings.showwarning = terminal.warn
+        terminal.reset()
         try:
             app(arguments, prog_name="eegcpgm")
         except (ValueError, OSError, ImportError, MemoryError) as error:
+            terminal.release()
             print(f"Error: {str(error) or 'Out of memory. Use a subset.'}", file=sys.stderr)
             sys.exit(1)
+        finally:
+            terminal.release()

@@ -37,4 +37,4 @@ def demo(
     summary = summarize(analysis)
     report = write_subject(analysis, summary, out, networks, opening=opening)
     findings = map(str, opening_findings(summary, networks))
-    conclude([*findings, *recovery(analysis, networks, truth)], report)
+    conclude([*findings, recovery(analysis, networks, truth)], report)

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from eegcpgm.cli.flags import Flags, with_flags
 from eegcpgm.cli.options import DATASETS, DataDir, Jobs, Out, parse_kinds
-from eegcpgm.cli.printing import conclude, notify, say
+from eegcpgm.cli.printing import conclude, say
 
 if TYPE_CHECKING:
     from eegcpgm.io.recordings.reader import Recording
@@ -119,14 +119,14 @@ def run(
     except (ValueError, TypeError) as error:
         source = ", ".join(file.name for file in files) if files else f"{dataset} {subject}"
         raise ValueError(f"{source}: {error}") from error
-    notify(analysis.messages)
     say("Testing, and drawing the report...")
     summary = summarize(analysis, flags.n_permutations)
     source_flags = {"dataset": dataset, "subject": subject, "data_dir": data_dir, "runs": runs}
     file_flags = {"files": files or None, "events": events or None, "true_labels": true_labels}
     repeat = config.toml("run", **file_flags, **source_flags, rest=rest, recording=recording)
     report = write_subject(analysis, summary, out, networks, repeat, figures=config.figures)
-    conclude(map(str, opening_findings(summary, networks)), report)
+    notices = dict.fromkeys([*analysis.messages, *(networks.messages if networks else ())])
+    conclude(map(str, opening_findings(summary, networks)), report, notices)
 
 
 def _distinct_names(files: list[Path]) -> list[str]:

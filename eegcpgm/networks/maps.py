@@ -16,7 +16,7 @@ from eegcpgm.stats.permutation import sign_flips
 # A region is in a network from this share of its heaviest region. A weak patch that is placed 2 cm
 # off gives its true region about so much.
 _FAINT = 0.01
-_N_SURROGATES = 30  # only their mean is used
+STRENGTH_SURROGATES = 30  # only their mean is used
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,8 @@ def region_strengths(
         filters = make_region_filters(head, patterns)
         trials = cross_spectra(band / np.linalg.norm(band, axis=(1, 2), keepdims=True))
         for strength, rows in zip(strengths, groups, strict=True):
-            lagged = np.tensordot(sign_flips(len(rows), _N_SURROGATES, seed), trials[rows].imag, 1)
+            signs = sign_flips(len(rows), STRENGTH_SURROGATES, seed)
+            lagged = np.tensordot(signs, trials[rows].imag, 1)
             links = mim(trials[rows].real.sum(axis=0), lagged, filters) * (1 - np.eye(n_regions))
             strength += (links[0] - links[1:].mean(axis=0)).sum(axis=1) / (n_regions - 1)
     return list((strengths / len(white.bands)).clip(0))

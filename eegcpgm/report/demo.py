@@ -12,6 +12,7 @@ from eegcpgm.datasets.simulated_networks import PlantedNetworks
 from eegcpgm.networks.result import Networks
 from eegcpgm.partitions import harmonize
 from eegcpgm.report.page import Page
+from eegcpgm.report.wording import span
 from eegcpgm.scalp.analysis import Analysis
 from eegcpgm.viz.brain import plot_recovery
 
@@ -29,15 +30,15 @@ def scalp_labels(analysis: Analysis, points: np.ndarray, condition: str) -> np.n
     return analysis.consensus[condition][above]
 
 
-def recovery(analysis: Analysis, networks: Networks, truth: PlantedNetworks) -> list[str]:
-    """Score each condition's maps against its planted networks, in words."""
-    return [
-        f"The planted networks of “{name}” were recovered with an adjusted Rand index of "
-        f"{recovered(planted, networks.at(truth.points, name)):.2f} in the cortex, and "
-        f"{recovered(planted, scalp_labels(analysis, truth.points, name)):.2f} by the scalp map "
-        "(1 is exact, and 0 is chance)."
-        for name, planted in truth.labels.items()
-    ]
+def recovery(analysis: Analysis, networks: Networks, truth: PlantedNetworks) -> str:
+    """Score the conditions' maps against their planted networks, in words."""
+    planted = truth.labels.items()
+    in_cortex = [recovered(own, networks.at(truth.points, name)) for name, own in planted]
+    on_scalp = [recovered(own, scalp_labels(analysis, truth.points, name)) for name, own in planted]
+    return (
+        f"The planted networks were recovered with an adjusted Rand index of {span(in_cortex)} in "
+        f"the cortex, and {span(on_scalp)} by the scalp maps (1 is exact, 0 is chance)."
+    )
 
 
 def add_recovery(
@@ -45,7 +46,7 @@ def add_recovery(
 ) -> None:
     """Show the planted networks, beside the scalp map and the networks that were found."""
     page.heading("The planted networks")
-    page.bullets(recovery(analysis, networks, truth))
+    page.paragraph(recovery(analysis, networks, truth))
     found = np.concatenate([networks.at(truth.points, name) for name in truth.labels])
     planted = harmonize(np.concatenate(list(truth.labels.values())), found.clip(0))
     rows = [

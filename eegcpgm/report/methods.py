@@ -8,7 +8,7 @@ import mne
 from eegcpgm.coupling.preparation import MAX_COMPONENTS
 from eegcpgm.detection.methods import METHODS
 from eegcpgm.report.delays import delay_methods
-from eegcpgm.report.wording import listed, span
+from eegcpgm.report.wording import band_names, listed, span
 from eegcpgm.scalp.options import Options
 from eegcpgm.scalp.summary import Summary
 
@@ -66,9 +66,13 @@ def _amounts(subjects: Sequence[Summary]) -> list[str]:
     rates = span((own.notes.preprocessing.get("sfreq") for own in subjects), "g")
     return [
         f"{'For each subject, we' if len(subjects) > 1 else 'We'} analysed {trials} trials of "
-        f"{channels} channels{f', sampled at {rates} Hz' * bool(rates)}. The numbers left "
-        f"out were {lost_trials} (trials) and {lost_channels} (channels)."
+        f"{channels} channels{f', sampled at {rates} Hz' * bool(rates)}, after leaving out "
+        f"{_amount(lost_trials, 'trial')} and {_amount(lost_channels, 'channel')}."
     ]
+
+
+def _amount(number: str, noun: str) -> str:
+    return f"{'no' if number == '0' else number} {noun}{'s' * (number != '1')}"
 
 
 def _filter(low: float, high: float, sfreq: float | None) -> str:
@@ -89,9 +93,9 @@ def _coupling(summary: Summary) -> list[str]:
     entries, parts = summary.conditions.values(), []
     if any(entry.twin is not None for entry in entries):
         parts.append(
-            "As a control for volume conduction, Gaussian noise with each condition's spectrum "
-            "and zero-lag covariance went through the same steps, and the two consensus "
-            "partitions were compared by their NMI."
+            "As a control for volume conduction, a zero-lag surrogate (Gaussian noise with each "
+            "condition's spectrum and zero-lag covariance) went through the same steps, and the "
+            "two consensus partitions were compared by their NMI."
         )
     if any(entry.lag_p_value is not None for entry in entries):
         parts.append(
@@ -99,7 +103,7 @@ def _coupling(summary: Summary) -> list[str]:
             f"{MAX_COMPONENTS} components, any response locked to the cue was removed, and the "
             "regularised matrix logarithm of each trial's cross-spectrum in the band was split "
             "into a real (zero-lag) and an imaginary (lagged) part. Lagged coupling in a "
-            "condition was tested against reversing random trials in time."
+            "condition was tested against surrogates with random trials reversed in time."
         )
     return parts
 
@@ -140,12 +144,14 @@ def _preprocessing(done: dict[str, Any]) -> list[str]:
         parts.append("Noisy electrodes and trials with artefacts were found and left out.")
     if done["reference"]:
         parts.append(f"Signals were re-referenced to {_REFERENCES[done['reference']]}.")
+    else:
+        parts.append("For the communities, the recording's own reference was kept.")
     return parts
 
 
 def _communities(used: Options) -> list[str]:
     measures = listed([_MEASURES.get(name, name.upper()) for name in used.measures])
-    bands = listed([f"{low:g}-{high:g} Hz" for low, high in used.bands])
+    bands = band_names(used.bands)
     grid = f"{used.n_freqs} frequencies" if set(used.measures) <= set(_MEASURES) else "frequencies"
     count = f"{used.n_communities} communities"
     if used.n_communities == "auto":
@@ -167,5 +173,5 @@ def _communities(used: Options) -> list[str]:
         f"with a coupling of {used.coupling:g} between layers.",
         "A condition's representative trial had the largest sum of normalised mutual information "
         f"(NMI) to the others, and its consensus came from {combined}. Reliability was the mean "
-        "NMI between random halves of the trials.",
+        "NMI between random split halves of the trials.",
     ]

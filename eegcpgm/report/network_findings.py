@@ -4,17 +4,21 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import pandas as pd
+
 from eegcpgm._defaults import ALPHA
 from eegcpgm.cortex.cap import ENOUGH
 from eegcpgm.networks.changes import RegionChanges
 from eegcpgm.networks.components import MEASURES, RELIABLE
 from eegcpgm.networks.naming import clearest_first, component_name
 from eegcpgm.networks.result import Networks
-from eegcpgm.report.finding import WEAKER_SOURCE, About, Finding, PValue, caveats_of, lag_caveat
-from eegcpgm.report.wording import counted, listed, quote
+from eegcpgm.report.finding import POWER_MAY_EXPLAIN, About, Finding, PValue, caveats_of, lag_caveat
+from eegcpgm.report.wording import contrast, counted, listed, quote
 
 Row: TypeAlias = Mapping[Hashable, Any]
 
+DIGITS = {"power": 1, "coupling": 2}
+NOUNS = {"power": "power", "coupling": "lagged coupling"}
 #: What a cluster in time does not show. 0.25 s is the reach of the filter and the smoothing.
 EDGES = (
     "The test shows that the conditions differ somewhere in a cluster, and not that the difference "
@@ -48,12 +52,12 @@ def name_of(networks: Networks, component: int) -> str:
 
 def effect_text(effect: float, measure: str, sign: str = "") -> str:
     """Write a change of power or of coupling."""
-    return f"{effect:{sign}.1f} dB" if measure == "power" else f"{effect:{sign}.2f}"
+    return f"{effect:{sign}.{DIGITS[measure]}f}" + " dB" * (measure == "power")
 
 
 def _moved(test: Row) -> str:
     """Write "fell by 3.0 dB (95% CI 2.1 to 3.9, corrected p = 0.002)"."""
-    sign, digits = (1 if test["effect"] > 0 else -1), 1 if test["measure"] == "power" else 2
+    sign, digits = (1 if test["effect"] > 0 else -1), DIGITS[test["measure"]]
     low, high = sorted(sign * test[end] for end in ("ci_low", "ci_high"))
     return (
         f"{'rose' if sign > 0 else 'fell'} by {effect_text(abs(test['effect']), test['measure'])} "
@@ -64,7 +68,9 @@ def _moved(test: Row) -> str:
 def _limits(networks: Networks, component: int, measures: tuple[str, ...]) -> list[str]:
     caveats = []
     if (reliability := networks._findings.table["reliability"][component]) < RELIABLE:
-        caveats.append(f"It repeats poorly (r = {reliability:.2f}), so do not trust its place.")
+        caveats.append(
+            f"Component {component} repeats poorly (r = {reliability:.2f}), so its place is unsure."
+        )
     if "coupling" in measures and (of_delays := lag_caveat(networks._notes.delays)):
         caveats.append(of_delays)
     return caveats
@@ -78,36 +84,45 @@ def component_changes(networks: Networks) -> list[Change]:
         tests = {test["measure"]: test for test in rows.to_dict("records")}
         first, second, component = rows.iloc[0][["first", "second", "component"]]
         name, measures = name_of(networks, component), tuple(m for m in MEASURES if m in tests)
-        if measures == MEASURES:
-            what = (
-                f"the {name} {_moved(tests['power'])}, and its lagged coupling "
-                f"{_moved(tests['coupling'])}"
-            )
-        elif "power" in tests:
-            what = f"the {name} {_moved(tests['power'])}; a change in its coupling was not shown"
-        else:
-            what = (
-                f"lagged coupling in the {name} {_moved(tests['coupling'])}; a change in its power "
-                "was not shown"
-            )
-        statement = f"From “{first}” to “{second}”, {what}."
+        noun, *others = measures
+        what = f"{NOUNS[noun]} in the {name} {_moved(tests[noun])}"
+        what += "".join(f", and its {NOUNS[other]} {_moved(tests[other])}" for other in others)
+        statement = f"From {contrast((first, second))}, {what}."
         caveats = _limits(networks, component, measures)
         changes.append(Change(About.CORTEX, statement, caveats, tests=list(tests.values())))
     return changes
 
 
 def no_change(networks: Networks) -> list[Finding]:
-    """Say so if components were compared, and none was shown to change over the whole trial."""
+    """Name the measures in which no component is shown to change over the whole trial.
+
+    If regions change their coupling, `region_change` says how the two tests fit together.
+    """
     tests = networks._findings.tests
-    if tests.empty or tests["p_value"].min() < ALPHA:
+    smallest = tests.groupby("measure", sort=False)["p_value"].min()
+    unchanged = smallest[smallest >= ALPHA]
+    if any(test.regions for test in networks.comparisons):
+        unchanged = unchanged.drop("coupling", errors="ignore")
+    if unchanged.empty:
         return []
+    has_clusters = networks._findings.time_tests["measure"].isin(unchanged.index).any()
     statement = (
-        f"Over the whole trial, none of {counted(tests['component'].nunique(), 'component')} of "
-        "the brain is shown to change its power or its lagged coupling (smallest "
-        f"{PValue(tests['p_value'].min(), corrected=True)})."
+        f"{'Over the whole trial, no' if has_clusters else 'No'} component is shown to change its "
+        f"{' or its '.join(NOUNS[measure] for measure in unchanged.index)} (smallest "
+        f"{PValue(unchanged.min(), corrected=True)})."
     )
     caveats = [text for test in networks.comparisons for text in caveats_of(test)]
     return [Finding(About.CORTEX, statement, caveats[:1])]
+
+
+def of_pair(tests: pd.DataFrame, pair: tuple[str, str], measure: str) -> pd.DataFrame:
+    """Keep the rows of `tests` or `time_tests` on one contrast and measure."""
+    return tests[(tests[["first", "second", "measure"]] == [*pair, measure]).all(axis=1)]
+
+
+def changes_in(networks: Networks, pair: tuple[str, str], measure: str) -> bool:
+    """Tell whether any component is shown to change over the whole trial."""
+    return bool((of_pair(networks._findings.tests, pair, measure)["p_value"] < ALPHA).any())
 
 
 def clearest_cluster(networks: Networks) -> list[Change]:
@@ -119,7 +134,7 @@ def clearest_cluster(networks: Networks) -> list[Change]:
         statement = (
             f"At about {row['tmin']:.1f} to {row['tmax']:.1f} s, the "
             f"{name_of(networks, component)} had {'more' if row['effect'] > 0 else 'less'} "
-            f"{'power' if row['measure'] == 'power' else 'lagged coupling'} in “{row['second']}” "
+            f"{NOUNS[row['measure']]} in “{row['second']}” "
             f"than in “{row['first']}” (cluster test, {PValue(row['p_value'], corrected=True)})."
         )
         caveats = [
@@ -131,34 +146,49 @@ def clearest_cluster(networks: Networks) -> list[Change]:
 
 
 def presence(networks: Networks) -> Finding:
-    """Say which conditions have networks, and whether they repeat."""
-    counts = {name: count for name, count in networks.n_networks.items() if count}
-    if not counts:
-        smallest = PValue(min(networks.p_value.values()), corrected=True)
-        statement = f"In the cortex, no network of lagged coupling is shown ({smallest})."
-        return Finding(About.CORTEX, statement)
-    leader, count = next(iter(counts.items()))
-    parts = [f"“{leader}” has {counted(count, 'network')} of lagged coupling"]
-    parts += [
-        f"“{name}” {n or 'none'}" for name, n in networks.n_networks.items() if name != leader
-    ]
-    p_values = {networks.p_value[name] for name in counts}
-    p_value = f"{'largest ' * (len(p_values) > 1)}{PValue(max(p_values), corrected=True)}"
+    """Say what the tests for lagged coupling show, and whether the networks repeat.
 
+    The components are tested on all trials together. Each condition is tested for any network, and
+    not for their number.
+    """
+    table = networks._findings.table
+    found = table[table["network"] >= 0]
+    passing = found[found["p_value"] < ALPHA]
+    having = [name for name, count in networks.n_networks.items() if count]
     caveats = []
-    poor = {k for own in networks.reliability.values() for k, r in own.items() if r < RELIABLE}
+    if len(passing):
+        p_value = PValue(passing["p_value"].max(), corrected=True)
+        n_brain = int((table["kind"] == "brain").sum())
+        statement = (
+            f"In the cortex, {len(passing)} of {counted(n_brain, 'component')} "
+            f"{'are networks' if len(passing) > 1 else 'is a network'}, with lagged coupling "
+            f"({'largest ' * (len(passing) > 1)}{p_value})."
+        )
+        caveats += ["No condition shows any by itself."] * (not having)
+        poor = set(found["network"][found["reliability"] < RELIABLE])
+    elif having:  # format 2 has no components
+        p_value = PValue(max(networks.p_value[name] for name in having), corrected=True)
+        statement = (
+            f"In the cortex, lagged coupling is shown in {quote(having, 4)} "
+            f"({'largest ' * (len(having) > 1)}{p_value})."
+        )
+        poor = {k for own in networks.reliability.values() for k, r in own.items() if r < RELIABLE}
+    else:
+        p_value = PValue(min(networks.p_value.values()), corrected=True)
+        statement = f"In the cortex, no network is shown to stand out by its lag ({p_value})."
+        return Finding(About.CORTEX, statement)
+
     if poor:
-        caveats.append(
-            f"Do not trust network {listed([*map(str, sorted(poor))])}: it repeats poorly."
-        )
-    if len(set(networks.n_networks.values())) > 1:
-        caveats.append("Fewer trials show fewer networks, so the counts prove no difference.")
+        numbers = listed([*map(str, sorted(poor))])
+        caveats.append(f"Do not trust network {numbers}: split halves agree poorly.")
     if len(networks.ch_names) < ENOUGH:
-        caveats.append(
-            f"With {len(networks.ch_names)} electrodes, they are coarse and may be misplaced."
-        )
-    found = Finding(About.CORTEX, f"In the cortex, {listed(parts)} ({p_value}).", caveats)
-    return found.with_caveat(lag_caveat(networks._notes.delays))
+        caveats.append(f"With {len(networks.ch_names)} electrodes, places are coarse.")
+    return Finding(About.CORTEX, statement, caveats).with_caveat(lag_caveat(networks._notes.delays))
+
+
+def power_may_explain(networks: Networks, test: RegionChanges) -> bool:
+    """Tell whether power changed between two conditions, and so may pass for their coupling."""
+    return test.power_p_value < ALPHA or changes_in(networks, test.conditions, "power")
 
 
 def region_change(networks: Networks, test: RegionChanges) -> Finding:
@@ -167,10 +197,9 @@ def region_change(networks: Networks, test: RegionChanges) -> Finding:
     if not test.regions:
         statement = f"No region is shown to change between {pair} ({p_value})."
         return Finding(About.CORTEX, statement, caveats_of(test))
-    places = list(dict.fromkeys(networks.regions["description"][test.regions]))[:3]
     statement = (
         f"Lagged coupling changes between {pair} in {counted(len(test.regions), 'region')} "
-        f"({p_value}), most in: {'; '.join(places)}."
+        f"({p_value}), most in the {networks.regions['description'][test.regions[0]]}."
     )
-    caveats = [f"Power changed too, and {WEAKER_SOURCE}."] if test.power_p_value < ALPHA else []
+    caveats = [POWER_MAY_EXPLAIN] * power_may_explain(networks, test)
     return Finding(About.CORTEX, statement, caveats).with_caveat(lag_caveat(networks._notes.delays))

@@ -4,8 +4,9 @@ from eegcpgm.connectivity.spectrogram import WINDOW
 from eegcpgm.networks.activity import SMOOTHING
 from eegcpgm.networks.components import RELIABLE
 from eegcpgm.networks.kinds import RHYTHM
+from eegcpgm.networks.maps import STRENGTH_SURROGATES
 from eegcpgm.networks.result import Networks
-from eegcpgm.report.wording import counted, listed
+from eegcpgm.report.wording import band_names, counted, listed
 from eegcpgm.stats.contrasts import CLUSTER_THRESHOLD
 
 # A result cites those that its paragraph names, by the first author.
@@ -44,7 +45,7 @@ def _head(networks: Networks) -> str:
 
 
 def _bands(networks: Networks) -> str:
-    return listed([f"{low:g}-{high:g} Hz" for low, high in networks.parameters["bands"]])
+    return band_names(networks.parameters["bands"])
 
 
 def _components(networks: Networks) -> list[str]:
@@ -78,7 +79,10 @@ def _components(networks: Networks) -> list[str]:
             f"A component was called a rhythm if the band stood {RHYTHM:g} dB or more above the "
             "frequencies beside it."
         )
-    return [*parts, "Reliability was the correlation of its patterns in two halves of the trials."]
+    return [
+        *parts,
+        "Reliability was the correlation of its patterns in split halves of the trials.",
+    ]
 
 
 def _networks(networks: Networks) -> list[str]:
@@ -91,6 +95,11 @@ def _networks(networks: Networks) -> list[str]:
     ]
     if used["n_communities"] != "auto":
         parts.append(f"If any did, up to {used['n_communities']} of the most lagged were taken.")
+    elif (networks._findings.table["network"] >= 0).any():
+        parts.append(
+            "A network was mapped in a condition if a one-sided t-test showed its lag in those "
+            "trials, with Bonferroni's correction for the conditions and none for the networks."
+        )
     if (networks._findings.table["network"] >= 0).sum() > 1:
         parts.append(
             "Any networks that their power could not tell apart were parted by their least overlap "
@@ -99,7 +108,8 @@ def _networks(networks: Networks) -> list[str]:
     return [
         *parts,
         f"The strength of each of {len(networks.regions)} regions was its mean multivariate "
-        "interaction measure (Ewald et al., 2012), less the mean of separate such surrogates.",
+        "interaction measure (Ewald et al., 2012), less its mean in "
+        f"{STRENGTH_SURROGATES} time-reversed surrogates.",
     ]
 
 
@@ -142,12 +152,12 @@ def _format_2(networks: Networks) -> str:
         f"{_head(networks)}. Cross-spectra in {_bands(networks)} were pooled "
         "over each condition's trials, after removing any response "
         "locked to the cue. The modes of their imaginary part that exceeded "
-        f"{used['n_reversals']} random time reversals of trials were localised by sparse Bayesian "
+        f"{used['n_reversals']} time-reversed surrogates were localised by sparse Bayesian "
         "learning (Wipf et al., 2010), with filters common to all conditions. The graph of "
         f"lagged links between regions was split by spectral clustering {count}. A region's "
         "strength was its mean multivariate interaction measure (Ewald et al., 2012) through "
-        "minimum-norm filters, less that of 99 reversals; a region whose strongest link did not "
-        "exceed theirs, or that held no source, was in no network."
+        "minimum-norm filters, less that of 99 such surrogates; a region whose strongest link did "
+        "not exceed theirs, or that held no source, was in no network."
     )
     if networks.comparisons:
         text += (

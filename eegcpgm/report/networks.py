@@ -9,11 +9,13 @@ from eegcpgm.networks.naming import KIND_WORDS, clearest_first, notable_componen
 from eegcpgm.networks.plots import component_table, network_table
 from eegcpgm.networks.result import Networks
 from eegcpgm.report import network_findings as cortex
-from eegcpgm.report.finding import Finding, confound, lag_caveat
+from eegcpgm.report.finding import Finding, confound, lag_caveat, unsaid
 from eegcpgm.report.page import Page
 from eegcpgm.report.wording import counted, p_text
 
-PLACES = "Locations are good to about 2 cm, and the neighbours of a true region join its network."
+PRECISION = "A place in the cortex is good to about 2 cm."
+PLACES = "The neighbours of a true region join its network."
+TURN = "See it on a brain that you can turn"
 CITATIONS = [
     "Ewald A, Marzetti L, Zappasodi F, Meinecke FC, Nolte G (2012). NeuroImage 60(1):476-488.",
     "Fischl B, Sereno MI, Tootell RBH, Dale AM (1999). Human Brain Mapping 8(4):272-284.",
@@ -34,9 +36,10 @@ def add_opening_figure(page: Page, networks: Networks, first: list[Finding]) -> 
         page.figure(
             "components",
             partial(networks.plot_components, drawn),
-            "A component is one signal unmixed from the electrodes, as by ICA. Its place is good "
-            "to about 2 cm." + tests * bool(len(networks.tests)),
+            "A component is one signal unmixed from the electrodes, as by independent component "
+            f"analysis. {PRECISION}" + tests * bool(len(networks.tests)),
         )
+        page.attachment("brain", lambda: networks.view_brain().get_standalone(), TURN)
     return drawn
 
 
@@ -51,8 +54,9 @@ def add_networks(
         cortex.presence(networks),
         *cortex.no_change(networks),
     ]
-    page.bullets(str(each) for each in findings if each not in said)
+    page.bullets(map(str, unsaid(findings, said)))
     _add_changes(page, networks, said)
+    page.note(PRECISION)
     known = [*notices, *networks._notes.delays.remarks]
     page.bullets((text for text in networks.messages if text not in known), "caution")
     if networks.parameters["head"] != "fsaverage":
@@ -65,17 +69,22 @@ def add_networks(
             "cortex",
             networks.plot_cortex,
             "The networks, on fsaverage's inflated cortex. A region is paler the less of its "
-            "network it holds, and grey if it is in none. Only the tests say whether conditions "
-            "differ.",
+            f"network it holds, and grey if it is in none. {PLACES} A network is drawn in the "
+            "conditions whose own trials show it, and fewer trials show fewer. So a network that "
+            "is missing from a row is no evidence of a difference.",
         )
-        page.note(PLACES)
     if found.arrays is None:
         return
-    if notable_components(found):
-        page.attachment("brain", lambda: networks.view_brain().get_standalone(), "Turn the brain")
     _add_times(page, networks)
+    _add_components(page, networks, drawn)
+    _add_set_aside(page, networks)
 
-    table = component_table(networks)
+
+def _add_components(page: Page, networks: Networks, drawn: list[int]) -> None:
+    found, table = networks._findings, component_table(networks)
+    if table.empty:
+        page.paragraph("No component was taken for the brain's.")
+        return
     page.heading(f"The {counted(len(table), 'component')} of the brain", folded=True)
     page.paragraph(
         "A network is a component whose sources follow each other with a lag. A distant one joins "
@@ -87,6 +96,7 @@ def add_networks(
         "Names are from the Desikan-Killiany atlas. Trust no component whose split-half r is below "
         "0.6. The p-value is for the coupling that artefacts, stronger networks and doubtful "
         "delays leave, so a large coupling can fail it. component_tests.tsv has every test.",
+        "" if len(table) < len(found.table) else f"None was set aside. {_overruling(0, 'eye')}",
         lag_caveat(networks._notes.delays) * any(networks.n_networks.values()),
     )
     if others := [each for each in notable_components(found) if each not in drawn]:
@@ -95,7 +105,6 @@ def add_networks(
             partial(networks.plot_components, others),
             "The other components that change, are networks or stand out.",
         )
-    _add_set_aside(page, networks)
 
 
 def _add_table(page: Page, table: pd.DataFrame) -> None:
@@ -120,7 +129,9 @@ def _add_changes(page: Page, networks: Networks, said: list[Finding]) -> None:
                 + "; repeats poorly" * bool(table["reliability"][test["component"]] < RELIABLE),
                 test["measure"],
                 f"{cortex.effect_text(test['effect'], test['measure'], '+')} "
-                f"({test['ci_low']:.2f} to {test['ci_high']:.2f})",
+                + "({:+.{n}f} to {:+.{n}f})".format(
+                    test["ci_low"], test["ci_high"], n=cortex.DIGITS[test["measure"]]
+                ),
                 p_text(test["p_value"]),
             )
             for test in tests
@@ -144,15 +155,16 @@ def _add_times(page: Page, networks: Networks) -> None:
         partial(networks.plot_courses, drawn[:_MOST_COURSES]),
         "Each condition's mean, with its 95% confidence band."
         + " A bar in two conditions' colours marks a cluster in which they differ."
-        * bool(clustered),
+        * bool(clustered)
+        + " Power is drawn as the change from each condition's own baseline, but the test compares "
+        "power with no baseline taken off. So a bar can lie where the lines overlap, and lines can "
+        "part where there is no bar." * (has_baseline and bool(len(found.tests))),
     )
     if clusters.empty:
         page.note("At no time are the conditions shown to differ." * bool(len(found.tests)))
         return
     page.note(
         cortex.EDGES,
-        "Power is drawn as the change from each condition's own baseline, but the test compares "
-        "the power itself, so a cluster can lie where only the baselines differ." * has_baseline,
         lag_caveat(networks._notes.delays) * bool((clusters["measure"] == "coupling").any()),
     )
     page.heading(f"The {counted(len(clusters), 'cluster')} in time", folded=True)
@@ -178,6 +190,8 @@ def _add_times(page: Page, networks: Networks) -> None:
 def _add_set_aside(page: Page, networks: Networks) -> None:
     table = networks._findings.table.reset_index(names="component")
     aside = table[table["kind"] != "brain"].to_dict("records")
+    if not aside:
+        return
     page.heading(f"{counted(len(aside), 'component')} set aside as not the brain's", folded=True)
     page.table(
         ["Component", "Taken for", "Nearest cortex", "Explained by the cortex", "Peak (dB)"],
@@ -192,11 +206,17 @@ def _add_set_aside(page: Page, networks: Networks) -> None:
             for row in aside
         ),
     )
-    number, kind = (aside[0]["component"], "brain") if aside else (0, "eye")
     page.paragraph(
-        "What is set aside is in no network and no test of components. To look at a component, "
-        f"call read_networks(folder).plot_components({number}). To overrule its kind, run again "
-        f"with --kinds {number}={kind}, or in Python with kinds={{{number}: {kind!r}}}."
+        "What is set aside is in no network and no test of components. "
+        + _overruling(aside[0]["component"], "brain")
+    )
+
+
+def _overruling(number: int, kind: str) -> str:
+    return (
+        f"To look at a component, call read_networks(folder).plot_components({number}). To "
+        f"overrule its kind, run again with --kinds {number}={kind}, or in Python with "
+        f"kinds={{{number}: {kind!r}}}."
     )
 
 
@@ -215,13 +235,14 @@ def add_network_details(page: Page, networks: Networks, said: list[Finding]) -> 
     page.heading("Does any region change its partners?", folded=True)
     page.paragraph(
         "This is a separate test, of each region's lagged coupling with all the others. It can "
-        "find a region that moves from one network to another. But a source that only weakens can "
-        "pass for such a change"
-        + ", which the components' test of coupling guards against" * bool(len(networks.tests))
-        + "."
+        "find a region that moves from one network to another, which the test of a component's "
+        "coupling can miss. But only that test guards against a source that merely weakens, so "
+        "the two can disagree."
+        if len(networks.tests)
+        else "Each region's lagged coupling with all the others is compared between conditions."
     )
     changes = [cortex.region_change(networks, test) for test in networks.comparisons]
-    page.bullets(str(each) for each in changes if each not in said)
+    page.bullets(map(str, unsaid(changes, said)))
     if any(test.regions for test in networks.comparisons):
         page.figure(
             "cortex_changes",

@@ -1,10 +1,12 @@
 """The first screen of a subject's report: the few findings that matter most, and the contrasts."""
 
-from eegcpgm.networks.components import MEASURES
+import pandas as pd
+
 from eegcpgm.networks.naming import clearest_first
 from eegcpgm.networks.result import Networks
 from eegcpgm.report import network_findings as cortex
-from eegcpgm.report.finding import WEAKER_SOURCE, About, Finding, PValue, lag_caveat
+from eegcpgm.report.contrasts import PERHAPS_POWER, Cell, Row, add_contrasts, verdict_cell
+from eegcpgm.report.finding import About, Finding, PValue, first_screen, lag_caveat
 from eegcpgm.report.page import Page
 from eegcpgm.report.subject_findings import (
     data_findings,
@@ -13,34 +15,26 @@ from eegcpgm.report.subject_findings import (
     pair_findings,
     pair_p_values,
 )
-from eegcpgm.report.wording import counted, p_text
+from eegcpgm.report.wording import contrast, counted, p_text
 from eegcpgm.scalp.summary import Summary
 
-MOST_WORDS = 120
+_MOST_IN_A_CELL = 2  # components
 
 
 def opening_findings(summary: Summary, networks: Networks | None = None) -> list[Finding]:
-    """Choose the findings that open a report, and that a command prints.
-
-    What limits all of them comes first. The most important is always taken, with its caveats, and
-    the others in order as far as they fit.
-    """
+    """Choose the findings that open a report, and that a command prints."""
     candidates = _in_cortex(networks, summary) if networks else _on_scalp(summary)
     if not summary.comparisons:
         statement = "No conditions were compared: that takes two, of two or more trials."
         candidates.append(Finding(About.COUPLING, statement))
-    if not networks or not summary.comparisons:
         candidates += map_findings(summary) + lag_findings(summary)
-    chosen = [*data_findings(summary), candidates[0]]
-    for finding in candidates[1:]:
-        n_words = sum(len(str(each).split()) for each in [*chosen, finding])
-        if finding not in chosen and n_words <= MOST_WORDS:
-            chosen.append(finding)
-    return chosen
+    elif not networks:
+        candidates += map_findings(summary)[:1]
+    return first_screen(data_findings(summary), candidates)
 
 
 def _on_scalp(summary: Summary) -> list[Finding]:
-    """Give the findings of the pair of conditions that differs most clearly."""
+    """Give the findings of the clearest pair of conditions, and then where others differ."""
     if not summary.comparisons:
         return lag_findings(summary)
 
@@ -49,65 +43,91 @@ def _on_scalp(summary: Summary) -> list[Finding]:
         change = summary.comparisons[index].power_change
         return smallest, 0 if change is None else -abs(change).max()
 
-    return pair_findings(summary, min(range(len(summary.comparisons)), key=doubt))
+    order = sorted(range(len(summary.comparisons)), key=doubt)
+    clearest, *others = (pair_findings(summary, index) for index in order)
+    return clearest + [where for *places, _ in others for where in places]
 
 
 def _in_cortex(networks: Networks, summary: Summary) -> list[Finding]:
-    """Put the clearest change first, then one of the other measure, and then the networks."""
-    changes, presence = cortex.component_changes(networks), cortex.presence(networks)
+    """Put the clearest change first, then what became of the other measure, and then the rest."""
+    changes, unchanged = cortex.component_changes(networks), cortex.no_change(networks)
     tests = sorted(networks.comparisons, key=lambda test: test.p_value)
     regions = [cortex.region_change(networks, test) for test in tests[:1] if test.regions]
     if not changes:
-        found = [*cortex.clearest_cluster(networks), *cortex.no_change(networks)]
-        return [*found, presence, *regions, *_on_scalp(summary)[:1]]
+        found = [*cortex.clearest_cluster(networks), *regions, *unchanged]
+        return [*found, *_on_scalp(summary)[:1] * bool(tests), cortex.presence(networks)]
     clearest, *others = changes
     other_measure = [each for each in others if each.measures - clearest.measures]
-    other_place = [each for each in others if each.component != clearest.component]
-    return [clearest, *other_measure[:1], presence, *other_place[:1], *regions]
+    other_places = {each.component: each for each in others[::-1]}  # each at its clearest
+    other_places.pop(clearest.component, None)
+    elsewhere = [each for each in others if each in other_places.values()]
+    answers = [clearest, *other_measure[:1], *unchanged, *elsewhere[:1]]
+    if not any("coupling" in each.measures for each in changes):
+        answers += regions
+    return [*answers, *elsewhere[1:2], cortex.presence(networks), *regions]
 
 
-def add_contrasts(page: Page, summary: Summary, networks: Networks | None) -> None:
-    """Add a table with a row for each pair of conditions."""
-    by_component = networks if networks and len(networks._findings.tests) else None
-    rows, has_lag, has_communities = [], False, False
+def add_subject_contrasts(page: Page, summary: Summary, networks: Networks | None) -> None:
+    """Add a row for each pair of conditions."""
+    in_cortex = networks if networks and networks.comparisons else None
+    rows = []
     for index, comparison in enumerate(summary.comparisons):
+        pair = comparison.conditions
         lagged, zero_lag, communities = pair_p_values(summary, index)
-        cells = [_cell(zero_lag), _cell(lagged)]
-        if by_component:
-            cells = [_component_cell(by_component, comparison.conditions, m) for m in MEASURES]
-        rows.append(["“{}” to “{}”".format(*comparison.conditions), *cells, _cell(communities)])
-        has_lag |= not cells[1].startswith("not")
-        has_communities |= bool(communities and communities.shown)
-    if not rows:
-        return
-    power = "Power" if by_component else "Power and mixing"
-    page.table(["Contrast", power, "Lagged coupling", "Scalp communities"], rows)
-    page.note(
-        "Sources have lagged coupling if they follow each other with a delay, which mixing (volume "
-        "conduction) cannot imitate.",
-        "It counts as changed only if a change of power cannot explain the change."
-        if by_component
-        else f"At the electrodes, {WEAKER_SOURCE}." * has_lag,
-        lag_caveat((by_component._notes if by_component else summary.notes).delays) * has_lag,
-        "Power alone can change the scalp's communities." * has_communities,
-        "The p-values are corrected. Where a change is not shown, there may still be one.",
-    )
+        power_differs = bool(comparison.power_channels or (zero_lag and zero_lag.shown))
+        power, coupling = verdict_cell(zero_lag), verdict_cell(lagged, power_differs)
+        if in_cortex:
+            power = _first_shown(_components(in_cortex, pair, "power"), _at_electrodes(power))
+            coupling = _first_shown(
+                _components(in_cortex, pair, "coupling"),
+                _regions(in_cortex, pair),
+                _at_electrodes(coupling),
+            )
+        rows.append(Row(contrast(pair), power, coupling, verdict_cell(communities)))
+    delays = (in_cortex._notes if in_cortex else summary.notes).delays
+    add_contrasts(page, rows, "Power" if in_cortex else "Power and mixing", lag_caveat(delays))
 
 
-def _cell(p_value: PValue | None) -> str:
-    if p_value is None:
-        return "not tested"
-    return f"{'changed' if p_value.shown else 'not shown'} ({p_text(p_value.value)})"
+def _first_shown(*cells: Cell | None) -> Cell:
+    """Give the first test that shows a change or, failing that, the first that was made.
+
+    A measure has several tests, and a cell must not deny what another reports.
+    """
+    made = [cell for cell in cells if cell]
+    return next((cell for cell in made if cell.shown), made[0])
 
 
-def _component_cell(networks: Networks, pair: tuple[str, str], measure: str) -> str:
-    """Count the components that change, and give the clearest."""
-    tests = networks._findings.tests
-    tests = tests[(tests[["first", "second", "measure"]] == [*pair, measure]).all(axis=1)]
-    shown = clearest_first(networks._findings, tests)
-    if shown.empty:
-        return _cell(PValue(tests["p_value"].min()) if len(tests) else None)
-    clearest = shown.iloc[0]
-    region = networks._findings.table["region"][clearest["component"]]
-    more = f", and {counted(len(shown) - 1, 'other')}" * (len(shown) > 1)
-    return f"{region} {cortex.effect_text(clearest['effect'], measure, '+')}{more}"
+def _at_electrodes(cell: Cell) -> Cell:
+    return cell._replace(text=f"at the electrodes, {cell.text}") if cell.shown else cell
+
+
+def _regions(networks: Networks, pair: tuple[str, str]) -> Cell | None:
+    for test in networks.comparisons:
+        if test.conditions == pair and test.regions:
+            doubt = PERHAPS_POWER * cortex.power_may_explain(networks, test)
+            count = counted(len(test.regions), "region")
+            return Cell(f"changed in {count} ({p_text(test.p_value)}){doubt}", True)
+        if test.conditions == pair:
+            return verdict_cell(PValue(test.p_value))
+    return None
+
+
+def _components(networks: Networks, pair: tuple[str, str], measure: str) -> Cell | None:
+    """Name the clearest components that change, over the whole trial or else for a part of it."""
+    found = networks._findings
+    whole, clusters = (cortex.of_pair(t, pair, measure) for t in (found.tests, found.time_tests))
+
+    def named(tests: pd.DataFrame) -> str:
+        shown = clearest_first(found, tests).drop_duplicates("component")
+        names = [
+            f"{found.table['region'][component]} {cortex.effect_text(effect, measure, '+')}"
+            for component, effect in zip(shown["component"], shown["effect"], strict=True)
+        ]
+        n_more = len(names) - _MOST_IN_A_CELL
+        return "; ".join(names[:_MOST_IN_A_CELL] + [f"{n_more} more"] * (n_more > 0))
+
+    if text := named(whole):
+        return Cell(text, True)
+    if text := named(clusters):
+        return Cell(f"for part of the trial, {text}", True)
+    return verdict_cell(PValue(whole["p_value"].min())) if len(whole) else None

@@ -10,30 +10,45 @@ from matplotlib.figure import Figure
 from eegcpgm.report.pictures import data_url, page_width, save_figure
 
 _FEWEST_FOR_CONTENTS = 4  # sections
+_UNFOLD = "document.querySelector(event.target.hash)?.closest('details')?.setAttribute('open', '')"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 60rem;
-       margin: 1.2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
-h1 { font-size: 1.6rem; margin: 0 }
+       margin: .8rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.5rem; margin: 0 }
+h1 + .note { margin: 0 }
 h2 { font-size: 1.25rem; margin-top: 2rem; border-bottom: 1px solid #ccc }
 h3 { font-size: 1rem }
 details { border-bottom: 1px solid #ddd }
 summary { cursor: pointer; padding: .5rem 0 }
 summary h2 { display: inline; font-size: 1.05rem; border: 0 }
 nav, .note { font-size: .9rem; color: #444 }
-nav ol { columns: 18rem; margin: .3rem 0 }
+nav ol { columns: 18rem; margin: .3rem 0; padding: 0; list-style: none }
 a { color: #005a8e }
-figure { margin: 1rem 0; text-align: center }
+figure { margin: .5rem 0 1rem; text-align: center }
 img { max-width: 100%; height: auto }
 figcaption { text-align: left; font-size: .9rem; color: #444 }
 table { border-collapse: collapse; margin: 1rem 0; font-size: .9rem;
-        width: max-content; max-width: 60rem; font-variant-numeric: tabular-nums }
+        font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .7rem; border-bottom: 1px solid #ddd; text-align: left }
 div { overflow-x: auto }
 th, td { overflow-wrap: break-word }
-@media (max-width: 40rem) { table { width: auto; font-size: .8rem } th, td { padding: .25rem } }
 .lead, .caution { padding: .7rem 1rem .7rem 2rem; border-left: 4px solid #0072B2;
                   background: #f0f6fa }
 .caution { border-color: #E69F00; background: #fdf6e7 }
+.lead { margin: .5rem 0; line-height: 1.4 }
+@media (max-width: 40rem) {
+  body { font-size: 15px }
+  h1 { font-size: 1.2rem }
+  .lead, .caution { padding: .4rem .4rem .4rem 1.4rem }
+  table, tbody, tr, td { display: block }
+  tr:first-child, td:empty { display: none }
+  tr { padding: .3rem 0; border-bottom: 1px solid #ddd }
+  td { display: inline-block; padding: 0 .8rem 0 0; border: 0; overflow-wrap: anywhere }
+  td:first-child { display: block; font-weight: bold }
+  td::before { content: attr(data-title) ": "; color: #666; font-weight: normal }
+  img:focus { max-width: none }
+  figcaption::after { content: " Tap the figure to enlarge it." }
+}
 """
 
 
@@ -68,8 +83,10 @@ class Page:
         self.parts.append(f"<h3>{escape(text)}</h3>")
 
     def note(self, *sentences: str) -> None:
-        """Add small print, unless it is empty."""
-        if text := " ".join(filter(None, sentences)):
+        """Add small print, without the sentences that stand above the contents already."""
+        opening = self.parts[: self._contents_at or None]
+        new = [text for text in sentences if not any(escape(text) in part for part in opening)]
+        if text := " ".join(new):
             self.parts.append(f'<p class="note">{escape(text)}</p>')
 
     def paragraph(self, text: str) -> None:
@@ -88,8 +105,9 @@ class Page:
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Add a table, unless it is empty."""
-        if body := "".join(_row("td", row) for row in rows):
-            self.parts.append(f"<div><table>{_row('th', header)}{body}</table></div>")
+        if body := "".join(_row(header, row) for row in rows):
+            head = "".join(f"<th>{escape(str(title))}</th>" for title in header)
+            self.parts.append(f"<div><table><tr>{head}</tr>{body}</table></div>")
 
     def figure(self, name: str, draw: Callable[[], Figure], caption: str) -> None:
         """Draw a figure, save it as figures/`name`.png and .svg, and embed it."""
@@ -97,8 +115,8 @@ class Page:
             return
         picture = save_figure(draw, self.folder / "figures", name)
         self.parts.append(
-            f'<figure><img alt="{name.replace("_", " ")}" width="{page_width(picture)}" '
-            f'src="{data_url(picture)}">'
+            f'<figure><div><img alt="{name.replace("_", " ")}" tabindex="0" '
+            f'width="{page_width(picture)}" src="{data_url(picture)}"></div>'
             f"<figcaption>{escape(caption)} (figures/{name}.svg)</figcaption></figure>"
         )
 
@@ -118,7 +136,7 @@ class Page:
             f'<li><a href="#section-{number}">{escape(text)}</a></li>'
             for number, text in enumerate(self._headings, 1)
         )
-        return f"<nav><strong>Contents</strong><ol>{items}</ol></nav>"
+        return f'<nav onclick="{_UNFOLD}"><strong>Contents</strong><ol>{items}</ol></nav>'
 
     def write(self) -> None:
         """Write report.html."""
@@ -136,5 +154,10 @@ class Page:
         (self.folder / "report.html").write_text(text, encoding="utf-8")
 
 
-def _row(tag: str, cells: Sequence[object]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
+def _row(header: Sequence[str], cells: Sequence[object]) -> str:
+    """Give each cell its column's title, which a narrow screen shows in place of the header."""
+    tags = (
+        f'<td data-title="{escape(str(title))}">{escape(str(cell))}</td>'
+        for title, cell in zip(header, cells, strict=True)
+    )
+    return f"<tr>{''.join(tags)}</tr>"

@@ -16,9 +16,9 @@ def add_topomap(page: Page, analysis: Analysis) -> None:
     page.figure(
         "topomap",
         analysis.plot_topomap,
-        "The communities of each condition's representative trial; those that match share a "
-        "colour. A ringed electrode had no link after thresholding, and joined its most similar "
-        "electrode.",
+        "A community is a group of electrodes that are coupled most with each other. These are "
+        "those of each condition's most typical trial; those that match share a colour. A ringed "
+        "electrode had no link after thresholding, and joined its most similar electrode.",
     )
 
 
@@ -72,8 +72,8 @@ def _trust(page: Page, analysis: Analysis, summary: Summary, on_scalp: bool) -> 
         page.figure(
             "mixing",
             analysis.plot_mixing,
-            "Each consensus beside its surrogate's: noise with the condition's spectrum and "
-            "zero-lag covariance, put through the same steps. What the two share needs no lagged "
+            "Each consensus beside its zero-lag surrogate's: noise with the condition's spectrum "
+            "and covariance, put through the same steps. What the two share needs no lagged "
             "coupling; volume conduction gives it.",
         )
     if on_scalp:

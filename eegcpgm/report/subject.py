@@ -14,11 +14,11 @@ from eegcpgm.report.delays import add_delays
 from eegcpgm.report.methods import citations, methods
 from eegcpgm.report.network_methods import network_citations, network_methods
 from eegcpgm.report.networks import add_network_details, add_networks, add_opening_figure
-from eegcpgm.report.opening import add_contrasts, opening_findings
+from eegcpgm.report.opening import add_subject_contrasts, opening_findings
 from eegcpgm.report.page import Page
 from eegcpgm.report.scalp import add_electrode_tests, add_scalp_details, add_topomap
 from eegcpgm.report.subject_findings import map_findings
-from eegcpgm.report.wording import counted
+from eegcpgm.report.wording import band_names, counted, some
 from eegcpgm.scalp import storage
 from eegcpgm.scalp.analysis import Analysis
 from eegcpgm.scalp.summary import Summary, summarize
@@ -110,11 +110,12 @@ def write_subject(
         title = "EEG rhythms and networks" if networks else "EEG communities"
         simulated = " (simulated data)" * (summary.notes.dataset == "simulated")
         page = Page(folder, title + simulated, figures)
+        page.note(_source(summary))
         page.bullets(map(str, first), "lead")
         drawn = add_opening_figure(page, networks, first) if networks else []
         if on_scalp and not drawn:
             add_topomap(page, analysis)
-        add_contrasts(page, summary, networks)
+        add_subject_contrasts(page, summary, networks)
 
         if notices:
             page.heading(f"{counted(len(notices), 'notice')} on the data", folded=True)
@@ -143,13 +144,21 @@ def write_subject(
     return out / "report.html"
 
 
+def _source(summary: Summary) -> str:
+    """Name the files and the band, so that one report can be told from another."""
+    files = some([file["file"] for file in summary.notes.inputs], 3)
+    return " · ".join(filter(None, [files, band_names(summary.options.bands)]))
+
+
 def _provenance(page: Page, summary: Summary) -> None:
     page.heading("Data", folded=True)
     page.table(
         ["File", "SHA-256"], [(file["file"], file["sha256"]) for file in summary.notes.inputs]
     )
     channels, trials = summary.notes.dropped_channels, summary.notes.dropped_trials
-    page.paragraph(f"Left out: {len(channels)} channels and {len(trials)} trials.")
+    page.paragraph(
+        f"Left out: {counted(len(channels), 'channel')} and {counted(len(trials), 'trial')}."
+    )
     reasons = dict.fromkeys(channels.values())
     page.table(
         ["Reason", "Channels"],

@@ -3,8 +3,9 @@
 import numpy as np
 
 from eegcpgm.report.finding import (
+    POWER_MAY_EXPLAIN,
+    POWER_MOVES_MAPS,
     SIMULATED,
-    WEAKER_SOURCE,
     About,
     Finding,
     PValue,
@@ -12,7 +13,7 @@ from eegcpgm.report.finding import (
     confound,
     lag_caveat,
 )
-from eegcpgm.report.wording import listed, quote, some, span
+from eegcpgm.report.wording import contrast, listed, quote, some, span
 from eegcpgm.scalp.comparison import Comparison
 from eegcpgm.scalp.summary import Summary
 from eegcpgm.stats.permutation import holm_of_known
@@ -56,14 +57,14 @@ def lag_findings(summary: Summary) -> list[Finding]:
 
 
 def pair_findings(summary: Summary, index: int) -> list[Finding]:
-    """Say whether two conditions differ at the electrodes, and then where."""
+    """Say where two conditions differ at the electrodes, if they do, and then give the tests."""
     comparison = summary.comparisons[index]
     lagged, zero_lag, communities = pair_p_values(summary, index)
     found = [_difference(comparison, lagged, zero_lag, communities)]
+    if lagged and zero_lag and (lagged.shown or zero_lag.shown):
+        found = _where(comparison, summary.channels, lagged.shown, zero_lag.shown) + found
     if lagged and lagged.shown:
         found[0] = found[0].with_caveat(lag_caveat(summary.notes.delays))
-    if lagged and zero_lag and (lagged.shown or zero_lag.shown):
-        found += _where(comparison, summary.channels, lagged.shown, zero_lag.shown)
     return found
 
 
@@ -87,9 +88,9 @@ def _mixing(summary: Summary) -> str:
             surrogates, halves = zip(*(judged[name] for name in names), strict=True)
             verdict = "may hold" if departs else "is not shown to hold"
             sentences.append(
-                f"The scalp map of {quote(names)} {verdict} more than mixing (volume conduction) "
-                f"would give: it agrees with that of noise mixed in the same way at an NMI of "
-                f"{span(surrogates)}, and its own two halves agree at {span(halves)}."
+                f"The scalp map of {quote(names)} {verdict} more than mixing (volume conduction): "
+                "it agrees with a zero-lag surrogate's at a normalised mutual information (NMI) of "
+                f"{span(surrogates)}, and its split halves agree at {span(halves)}."
             )
     return " ".join(sentences)
 
@@ -105,7 +106,7 @@ def _lags(summary: Summary) -> str:
         else:
             p_value = PValue(p, corrected=len(entries) > 1)
             groups["found" if p_value.shown else "not shown"].append(f"“{name}” ({p_value})")
-    parts = [f"{verdict} in {listed(names)}" for verdict, names in groups.items() if names]
+    parts = [f"{verdict} in {some(names, 5)}" for verdict, names in groups.items() if names]
     return f"Lagged coupling, which mixing cannot make, is {'; and '.join(parts)}."
 
 
@@ -118,23 +119,21 @@ def _difference(
     elif lagged.shown:
         also = "They also differ" if zero_lag.shown else "A difference is not shown"
         sentences.append(
-            f"{pair} differ in lagged coupling ({lagged}). {also} in what power and "
-            f"mixing can explain ({zero_lag})."
+            f"At the electrodes, {pair} differ in lagged coupling ({lagged}). {also} in what power "
+            f"and mixing can explain ({zero_lag})."
         )
     elif zero_lag.shown:
         sentences.append(
-            f"{pair} differ only in what power and mixing can explain ({zero_lag}). A "
-            f"difference in lagged coupling is not shown ({lagged})."
+            f"At the electrodes, {pair} differ in what power and mixing can explain ({zero_lag}). "
+            f"A difference in lagged coupling is not shown ({lagged})."
         )
     else:
         sentences.append(
-            f"A difference between {pair} is not shown, in lagged coupling ({lagged}) or "
-            f"in what power and mixing can explain ({zero_lag}); they may still differ."
+            f"A difference between {pair} is not shown at the electrodes, in lagged coupling "
+            f"({lagged}) or in power and mixing ({zero_lag}); they may still differ."
         )
     if communities is not None and communities.shown:
-        sentences.append(
-            f"Their scalp communities differ ({communities}), which power alone can cause."
-        )
+        sentences.append(f"Their scalp communities differ ({communities}). {POWER_MOVES_MAPS}")
     elif communities is not None:
         sentences.append(f"A difference in their scalp communities is not shown ({communities}).")
     return Finding(About.COUPLING, " ".join(sentences), caveats_of(test))
@@ -148,27 +147,24 @@ def _where(test: Comparison, channels: list[str], lagged: bool, zero_lag: bool) 
     def ranked(names: list[str], change: np.ndarray) -> list[str]:
         return sorted(names, key=lambda name: -abs(change[channels.index(name)]))
 
-    sentences, power = [], ranked(test.power_channels, test.power_change)
-    if lagged and (names := ranked(test.lagged_channels, test.lagged_change)):
-        sentences.append(f"Lagged coupling changes at {some(names, 5)}.")
-    elif lagged:
-        sentences.append("No single electrode stands out in lagged coupling.")
+    clauses, power = [], ranked(test.power_channels, test.power_change)
     change = dict(zip(channels, test.power_change, strict=True))
     moves = [
         f"{word} at {some(names, 5)} (by up to {abs(change[names[0]]):.1f} dB)"
-        for word, sign in (("lower", -1), ("higher", 1))
+        for word, sign in (("fell", -1), ("rose", 1))
         if (names := [name for name in power if sign * change[name] > 0])
     ]
     if moves:
-        sentences.append(f"Power in “{test.conditions[1]}” is {', and '.join(moves)}.")
+        clauses.append(f"power {', and '.join(moves)}")
     elif not lagged:
-        sentences.append("No single electrode stands out in power.")
-    caveats = []
-    if lagged and (moves or zero_lag):
-        caveats.append(
-            f"Power {'changed' if moves else 'may have changed'} too, and {WEAKER_SOURCE}."
-        )
-    return [Finding(About.COUPLING, " ".join(sentences), caveats)]
+        clauses.append("no single electrode stands out in power")
+    if lagged and (names := ranked(test.lagged_channels, test.lagged_change)):
+        clauses.append(f"lagged coupling changed at {some(names, 5)}")
+    elif lagged:
+        clauses.append("lagged coupling changed, though no single electrode stands out")
+    statement = f"From {contrast(test.conditions)}, {'; '.join(clauses)}."
+    caveats = [POWER_MAY_EXPLAIN] * bool(lagged and (moves or zero_lag))
+    return [Finding(About.COUPLING, statement, caveats)]
 
 
 def trust_findings(summary: Summary) -> list[str]:
@@ -176,7 +172,7 @@ def trust_findings(summary: Summary) -> list[str]:
     entries, sentences = summary.conditions.values(), []
     if halves := [entry.split_half_nmi for entry in entries if entry.split_half_nmi]:
         sentences.append(
-            "Two halves of the same condition agree at an NMI of "
+            "Split halves of the same condition agree at an NMI of "
             f"{span(half['representative'] for half in halves)} in their representative trials, "
             f"and {span(half['consensus'] for half in halves)} in their consensus (1 is "
             "identical). Maps can differ that much by chance, and mixing alone repeats as well."

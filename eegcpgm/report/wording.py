@@ -16,6 +16,11 @@ def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def band_names(bands: Iterable[Sequence[float]]) -> str:
+    """Write "8-13 Hz and 13-30 Hz"."""
+    return listed([f"{low:g}-{high:g} Hz" for low, high in bands])
+
+
 def measure_title(name: str) -> str:
     """Name one of the per-trial measures in words."""
     return (
@@ -28,9 +33,19 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def quote(names: Iterable[str]) -> str:
-    """List conditions."""
-    return listed([f"“{name}”" for name in names])
+def n_words(text: str) -> int:
+    """Count what stands between spaces."""
+    return len(text.split())
+
+
+def quote(names: Iterable[str], most: int = 8) -> str:
+    """List conditions, or the first of many."""
+    return some([f"“{name}”" for name in names], most)
+
+
+def contrast(pair: Sequence[str]) -> str:
+    """Write "“rest” to “task”"."""
+    return "“{}” to “{}”".format(*pair)
 
 
 def some(names: Sequence[str], most: int = 8) -> str:

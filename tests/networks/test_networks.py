@@ -72,7 +72,7 @@ def test_no_coupling_gives_no_network_despite_power_and_an_evoked_response(count
     networks = find_networks(with_evoked(epochs, np.random.default_rng(0), 3), count)
     assert all((labels == -1).all() for labels in networks.labels.values())
     assert networks.comparisons[0].regions == []
-    assert "no network of lagged coupling is shown" in str(presence(networks))
+    assert "no network is shown" in str(presence(networks))
     networks.save(tmp_path)
     with offscreen():
         loaded = read_networks(tmp_path)
@@ -188,7 +188,7 @@ def test_the_command_line_and_its_config(changing, cli, tmp_path):
     code, text = cli(
         "run", tmp_path / "a-epo.fif", "--cortex", "--measures", "coh", "--out", tmp_path / "a"
     )
-    assert code == 0 and "In the cortex, “rest” has 2 networks" in text
+    assert code == 0 and "In the cortex, 2 of" in " ".join(text.split())
     html = (tmp_path / "a" / "report.html").read_text("utf-8")
     assert "good to about 2 cm" in html and "sparse Bayesian" in html
     assert read_networks(tmp_path / "a").n_networks == {"rest": 2, "task": 2}

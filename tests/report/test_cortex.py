@@ -51,11 +51,38 @@ def test_the_report_opens_with_the_planted_fall_and_says_nothing_twice(weakening
 def test_a_null_result_opens_as_one(weakening):
     networks = deepcopy(weakening[1])
     networks._findings.tests["p_value"] = networks._findings.time_tests["p_value"] = 0.3
+    networks.comparisons[0].region_p_values[:] = 0.3
     text = " ".join(map(str, opening_findings(summarize(weakening[0], 9), networks)))
     assert (
         "is shown to change its power or its lagged coupling (smallest corrected p = 0.30" in text
     )
     assert "fell" not in text
+
+
+@pytest.mark.parametrize("by", ["regions", "clusters"])
+def test_the_table_never_denies_a_finding(weakening, tmp_path, by):
+    networks = deepcopy(weakening[1])
+    found, [regions] = networks._findings, networks.comparisons
+    found.tests["p_value"], found.time_tests["measure"] = 0.3, "coupling"
+    found.time_tests["p_value"] = 0.01 if by == "clusters" else 0.3
+    regions.region_p_values[:] = 0.01 if by == "regions" else 0.3
+    html = text_of(weakening[0], networks, tmp_path)
+    cell = re.search('data-title="Lagged coupling">(.*?)<', html)[1]
+    if by == "regions":
+        assert "Lagged coupling changes" in html and "or its lagged coupling" not in html
+        assert cell.startswith("changed in") and cell.endswith("perhaps through power")
+    else:
+        assert "lagged coupling in “task”" in html and cell.startswith("for part of the trial")
+
+
+def test_no_section_is_about_nothing(weakening, tmp_path):
+    for kind in ("brain", "eye"):
+        networks = deepcopy(weakening[1])
+        networks._findings.table["kind"] = kind
+        if kind == "eye":
+            networks._findings.table["network"] = -1
+        html = text_of(weakening[0], networks, tmp_path)
+        assert not re.search(r"<h2[^>]*>(The )?0 ", html) and html.count("--kinds") == 1
 
 
 def test_only_a_claim_of_lag_has_the_caveat_of_delays(weakening):

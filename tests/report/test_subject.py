@@ -1,4 +1,5 @@
 import re
+import warnings
 from html import escape
 
 import mne
@@ -7,6 +8,7 @@ import pytest
 
 from eegcpgm import DataWarning, analyze, make_epochs, read_analysis, write_report
 from eegcpgm.datasets import simulate_session
+from eegcpgm.report.finding import About, Finding, first_screen
 from eegcpgm.report.methods import methods
 from eegcpgm.report.opening import opening_findings
 from eegcpgm.report.page import Page
@@ -18,7 +20,7 @@ from tests.factories import bare_epochs, planted_analysis, planted_epochs
 def test_a_difference_is_reported_as_one():
     summary = summarize(planted_analysis(planted_epochs(n_trials=10)))
     text = " ".join(map(str, opening_findings(summary)))
-    assert "Their scalp communities differ (p = 0.001" in text and "only in what power" in text
+    assert "Their scalp communities differ (p = 0.001" in text and "in what power" in text
 
 
 def test_a_null_result_is_reported_as_one():
@@ -26,6 +28,21 @@ def test_a_null_result_is_reported_as_one():
     text = " ".join(map(str, opening_findings(summarize(planted_analysis(same)))))
     assert "A difference between “a” and “b” is not shown" in text
     assert "no difference" not in text.lower() and "” differ" not in text
+
+
+def test_six_confounded_conditions_fit_the_first_screen():
+    data = planted_epochs(n_trials=12).get_data()
+    names = [f"block number {k}" for k in range(6) for _ in range(4)]
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        summary = summarize(planted_analysis(bare_epochs(data, names), measures="coh"), 19)
+    text = " ".join(map(str, opening_findings(summary)))
+    assert text.count("one after the other") == 1 and "lagged coupling" in text
+    assert len(text.split()) <= 120
+
+
+def test_a_caveat_stays_with_the_first_finding_that_it_limits():
+    found = [Finding(About.CORTEX, f"{k} " * 50, ["But."]) for k in range(3)]
+    assert [each.caveats for each in first_screen([], found)] == [["But."], []]
 
 
 def test_p_values_keep_their_side_of_the_threshold():
