@@ -9,6 +9,8 @@ from eegcpgm.cli.flags import Flags, with_flags
 from eegcpgm.cli.options import DATASETS, RUNNING, DataDir, Jobs, Out
 from eegcpgm.cli.printing import conclude, say
 
+_MOST_NAMED = 3  # subjects in the same state
+
 
 @with_flags
 def cohort(
@@ -54,23 +56,27 @@ def cohort(
     """Analyse many subjects, and test the group. Run it again to resume."""
     from eegcpgm.workflows.cohort import analyze_cohort
 
-    result = analyze_cohort(
-        bids_root,
-        out,
-        task=task,
-        session=session,
-        subjects=subjects,
-        by=by,
-        covariates=covariates,
-        dataset=dataset,
-        data_dir=data_dir,
-        accept_terms=accept_terms,
-        n_jobs=jobs,
-        scheduler=scheduler,
-        progress=say,
-        **flags.arguments(),
-    )
-    conclude(result.verdict, out / "report.html")
+    states: list[str] = []
+    try:
+        result = analyze_cohort(
+            bids_root,
+            out,
+            task=task,
+            session=session,
+            subjects=subjects,
+            by=by,
+            covariates=covariates,
+            dataset=dataset,
+            data_dir=data_dir,
+            accept_terms=accept_terms,
+            n_jobs=jobs,
+            scheduler=scheduler,
+            progress=states.append,
+            **flags.arguments(),
+        )
+    finally:
+        _say_states(states)
+    conclude(result.summary["opening"], out / "report.html", result.summary["messages"])
     if result.errors:
         raise ValueError(
             f"{len(result.errors)} of {len(result.summary['subjects'])} subjects failed; the "
@@ -79,4 +85,13 @@ def cohort(
         )
     wants_cortex = flags.cortex or flags.forward or flags.n_networks != "auto"
     if wants_cortex and not result.summary["cortex"]:
-        raise ValueError("--cortex could not be done for the group; the warning above says why.")
+        raise ValueError("--cortex could not be done for the group; the report's notices say why.")
+
+
+def _say_states(lines: list[str]) -> None:
+    """Print lines such as "Subject 01: analysed.", or count them where many end alike."""
+    by_state: dict[str, list[str]] = {}
+    for line in lines:
+        by_state.setdefault(line.partition(": ")[2], []).append(line)
+    for state, alike in by_state.items():
+        say("\n".join(alike) if len(alike) <= _MOST_NAMED else f"{len(alike)} subjects: {state}")

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from eegcpgm.cohort.areas import source_areas
-from eegcpgm.cohort.pooling import RELIABLE, correlations, pooled_networks
+from eegcpgm.cohort.pooling import SAME_NETWORK, correlations, pooled_networks
 from eegcpgm.cortex.atlas import atlas_names
 from eegcpgm.cortex.head import Sources
 from eegcpgm.networks.result import Networks
@@ -103,7 +103,7 @@ def group_cortex(subjects: dict[str, SubjectCortex], count: int | str, seed: int
             members[number] = [
                 subject
                 for subject, own in having[name].items()
-                if correlations(shared, own.maps[name]).max() >= RELIABLE
+                if correlations(shared, own.maps[name]).max() >= SAME_NETWORK
             ]
         networks[name] = GroupNetworks(list(having[name]), *found, members)
 

@@ -1,6 +1,7 @@
 """A study's figures: each picks out arrays, and `viz` draws them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,10 +13,13 @@ from eegcpgm.cohort.measures import CORTEX, LINKS
 from eegcpgm.cohort.networks import GroupCortex
 from eegcpgm.cohort.record import Study, title
 from eegcpgm.cohort.study import MeasureTest, StudyTest
-from eegcpgm.cortex.head import template_sources
-from eegcpgm.viz import brain, charts, group, scalp
+from eegcpgm.cortex.head import Sources, template_sources, vertex_regions
+from eegcpgm.viz import brain, charts, group, scalp, turning
 from eegcpgm.viz.placement import scalp_positions
-from eegcpgm.viz.style import AxesLike
+from eegcpgm.viz.style import AxesLike, colours
+
+if TYPE_CHECKING:
+    from nilearn.plotting.surface.html_surface import SurfaceView
 
 TITLES = {
     "lagged": "lagged links",
@@ -27,6 +31,7 @@ TITLES = {
     CORTEX + "power": "power in the cortex",
 }
 _UNITS = {"lagged": "imaginary coherency", "zero_lag": "real coherency", "power": "dB"}
+_IN_AREAS = {CORTEX + "power": ("Power", "dB"), CORTEX + "lagged": ("Lagged coupling", "Coupling")}
 _MOST_LINKS = 40
 
 
@@ -47,10 +52,10 @@ def _drawn(found: MeasureTest) -> np.ndarray:
 
 
 def _link_panels(
-    study: Study, test: StudyTest, level: str
+    study: Study, test: StudyTest, level: str, kinds: Collection[str] = LINKS
 ) -> list[tuple[str, np.ndarray, np.ndarray]]:
     panels = []
-    for measure in (level + kind for kind in LINKS):
+    for measure in (level + kind for kind in LINKS if kind in kinds):
         found = test.measures[measure]
         count = f"{len(found.significant)} significant"
         if len(shown := _drawn(found)) and not len(found.significant):
@@ -62,8 +67,10 @@ def _link_panels(
     return panels
 
 
-def plot_changes(study: Study, test: StudyTest, axes: AxesLike, show: bool) -> Figure:
-    """Draw a test's lagged and zero-lag links on the scalp, beside band power."""
+def plot_changes(
+    study: Study, test: StudyTest, axes: AxesLike, show: bool, kinds: Collection[str] = LINKS
+) -> Figure:
+    """Draw some `kinds` of a test's links on the scalp, beside band power."""
     positions, power = (
         scalp_positions(study.places.channels, study.positions),
         test.measures["power"],
@@ -72,12 +79,17 @@ def plot_changes(study: Study, test: StudyTest, axes: AxesLike, show: bool) -> F
     clearest = np.abs(by_band).argmax(axis=0) * len(positions) + np.arange(len(positions))
     unit = "dB" if len(test.groups) <= 2 else "Range of the groups (dB)"
     values = ("Band power", power.effect[clearest], power.p_values[clearest] < ALPHA, unit, True)
-    panels, signed = _link_panels(study, test, ""), test.ends("lagged") is not None
+    panels, signed = _link_panels(study, test, "", kinds), test.ends("lagged") is not None
     return scalp.plot_link_changes(positions, panels, values, signed, axes, show)
 
 
 def plot_cortex_changes(
-    study: Study, cortex: GroupCortex, test: StudyTest, axes: AxesLike, show: bool
+    study: Study,
+    cortex: GroupCortex,
+    test: StudyTest,
+    axes: AxesLike,
+    show: bool,
+    measures: Collection[str] = tuple(_IN_AREAS),
 ) -> Figure:
     """Draw a test's power and lagged coupling by area or, from format 2, its regions' links."""
     if not cortex.areas:
@@ -85,21 +97,46 @@ def plot_cortex_changes(
         return brain.plot_link_changes(cortex.sources.centres, panels, signed, axes, show)
     if not test.cortex_subjects:
         raise ValueError(f"Too few subjects have components for {title(test)!r} in the cortex.")
-    rows = [
-        (
-            f"{name}\n{len(found.significant)} significant",
-            unit,
-            found.effect,
-            found.p_values < ALPHA,
-        )
-        for name, kind, unit in (
-            ("Power", "power", "dB"),
-            ("Lagged coupling", "lagged", "Coupling"),
-        )
-        for found in [test.measures[CORTEX + kind]]
-    ]
-    by_area = template_sources()._replace(regions=source_areas()[1])
-    return group.plot_area_effects(by_area, rows, axes, show)
+    rows = []
+    for measure, (name, unit) in _IN_AREAS.items():
+        if measure in measures:
+            found = test.measures[measure]
+            heading = f"{name}\n{len(found.significant)} significant"
+            rows.append((heading, unit, found.effect, found.p_values < ALPHA))
+    return group.plot_area_effects(_by_area(), rows, axes, show)
+
+
+def _by_area() -> Sources:
+    return template_sources()._replace(regions=source_areas()[1])
+
+
+def view_brain(study: Study, cortex: GroupCortex, test: StudyTest | None) -> "SurfaceView":
+    """Show the areas that differ in a test's clearer measure or, if none does, the rhythms."""
+    if (
+        not (test and cortex.areas and test.cortex_subjects)
+        or study.adjusted(test, CORTEX) >= ALPHA
+    ):
+        counts = _rhythm_counts(cortex)["Rhythms"]
+        if not counts.any():
+            raise ValueError("No area differs and no subject has a rhythm: nothing can be shown.")
+        key = f"A rhythm, in up to {counts.max()} of {len(cortex.subjects)} subjects"
+        return turning.view_maps([(key, colours(5), _on_vertices(cortex.sources, counts))])
+    measure = min(_IN_AREAS, key=lambda measure: test.measures[measure].p_value)
+    found, maps = test.measures[measure], []
+    rise = "differs" if len(test.groups) > 2 else "is higher"
+    for sign, verb, colour in ((-1, "is lower", colours(0)), (1, rise, colours(1))):
+        sizes = (sign * found.effect).clip(0) * (found.p_values < ALPHA)
+        if sizes.any():
+            size = f"{sizes.max():.2g}{' dB' * measure.endswith('power')}"
+            key = f"{title(test)}: {_IN_AREAS[measure][0].lower()} {verb}, by up to {size}"
+            maps.append((key, colour, _on_vertices(_by_area(), sizes)))
+    return turning.view_maps(maps)
+
+
+def _on_vertices(sources: Sources, values: np.ndarray) -> np.ndarray:
+    """Give each vertex its region's value, as a share of the largest."""
+    regions = vertex_regions(sources)
+    return values[regions] * (regions >= 0) / values.max()
 
 
 def plot_subjects(study: Study, test: StudyTest, axes: AxesLike, show: bool) -> Figure:
@@ -149,9 +186,13 @@ def plot_networks(cortex: GroupCortex, axes: AxesLike, show: bool) -> Figure:
 
 def plot_rhythms(cortex: GroupCortex, axes: AxesLike, show: bool) -> Figure:
     """Draw how many subjects have a rhythm, and a network, near each region."""
+    counts = _rhythm_counts(cortex)
+    return group.plot_counts(cortex.sources, counts, len(cortex.subjects), axes, show)
+
+
+def _rhythm_counts(cortex: GroupCortex) -> dict[str, np.ndarray]:
     if not cortex.subjects:
         raise ValueError(
             "This cohort was saved by eegcpgm 0.2, which kept no rhythms. Run its command again."
         )
-    rows = {"Rhythms": cortex.counts("rhythm"), "Networks": cortex.counts("network")}
-    return group.plot_counts(cortex.sources, rows, len(cortex.subjects), axes, show)
+    return {"Rhythms": cortex.counts("rhythm"), "Networks": cortex.counts("network")}

@@ -1,4 +1,4 @@
-"""The group's networks: communities of the mean of the subjects' graphs."""
+"""The group's networks: communities of the mean of the subjects' graphs. R counts the regions."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,38 +9,33 @@ from scipy.optimize import linear_sum_assignment
 from eegcpgm.detection.weighted import weighted_partition
 from eegcpgm.partitions import one_hot
 
-RELIABLE = 0.5
-_N_HALVINGS = 3
+#: The correlation from which two maps of the regions count as one network, by convention. The
+#: components' threshold of reliability is another matter: it is for scalp patterns.
+SAME_NETWORK = 0.5
+_N_SPLITS = 3  # of the subjects into halves
 _FAINT = 0.02  # of its network's heaviest region; below it, a region holds no source of its own
 
 
-class Parts(NamedTuple):
+class Partition(NamedTuple):
     """The networks of one graph."""
 
-    labels: np.ndarray
-    weight: np.ndarray
-    reliability: dict[int, float]
+    labels: np.ndarray  # (R,); -1 for a region in no network
+    weight: np.ndarray  # (R,); 1 for the heaviest region of each network
+    reliability: dict[int, float]  # of each network, between split halves of the subjects
 
 
 def pooled_networks(
     links: Sequence[np.ndarray], counts: Sequence[Sequence[int]], seed: int
-) -> list[Parts]:
-    """Find the networks in the mean of each of several stacks of graphs (n_subjects, R, R)."""
-    parts = []
-    for graphs, tried in zip(links, counts, strict=True):
-        halves = [graphs[half].mean(axis=0)[None] for half in _halvings(len(graphs), seed)]
-        parts.append(_parts(graphs.mean(axis=0)[None], halves, tried, True))
-    return _matched(parts)
+) -> list[Partition]:
+    """Find each condition's networks, and give like networks the same number.
 
-
-def _halvings(count: int, seed: int) -> list[np.ndarray]:
-    rng = np.random.default_rng(seed)
-    return [half for _ in range(_N_HALVINGS) for half in np.array_split(rng.permutation(count), 2)]
-
-
-def _maps(layers: np.ndarray, count: int) -> np.ndarray:
-    """Give each community as the weights of its regions, shape (count, R)."""
-    return one_hot(weighted_partition(layers, count), count) * layers.sum(axis=(0, 2))
+    For each condition, `links` are the subjects' graphs (n_subjects, R, R), and `counts` the
+    numbers of networks to try, in order.
+    """
+    partitions = [
+        _reliable_partition(graphs, own, seed) for graphs, own in zip(links, counts, strict=True)
+    ]
+    return _numbered_alike(partitions)
 
 
 def correlations(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -50,42 +45,55 @@ def correlations(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return first @ second.T / np.maximum(sizes, 1e-300)
 
 
-def _partners(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _reliable_partition(graphs: np.ndarray, counts: Sequence[int], seed: int) -> Partition:
+    """Take the first of `counts` whose networks all repeat in split halves, or else the last."""
+    maps, reliability = np.zeros((0, graphs.shape[1])), np.zeros(0)
+    for count in counts:
+        maps = _network_maps(graphs, count)
+        reliability = _split_half_reliability(graphs, maps, seed)
+        if reliability.min() >= SAME_NETWORK:
+            break
+
+    relative = maps / np.maximum(maps.max(axis=1, keepdims=True), 1e-300)
+    is_member = relative > _FAINT
+    heaviest_first = [k for k in np.argsort(-maps.sum(axis=1), kind="stable") if is_member[k].any()]
+    labels = np.full(graphs.shape[1], -1)
+    for number, network in enumerate(heaviest_first):
+        labels[is_member[network]] = number
+    weight = (relative * is_member).sum(axis=0)
+    return Partition(labels, weight, dict(enumerate(reliability[heaviest_first].tolist())))
+
+
+def _network_maps(graphs: np.ndarray, count: int) -> np.ndarray:
+    """Split the mean graph; give each network as the strengths of its regions, shape (count, R)."""
+    mean = graphs.mean(axis=0)
+    return one_hot(weighted_partition(mean[None], count), count) * mean.sum(axis=1)
+
+
+def _split_half_reliability(graphs: np.ndarray, maps: np.ndarray, seed: int) -> np.ndarray:
+    """Find each of the `maps` again in random halves of the subjects, and correlate the two."""
+    rng, agreements = np.random.default_rng(seed), []
+    for _ in range(_N_SPLITS):
+        matched = []
+        for half in np.array_split(rng.permutation(len(graphs)), 2):
+            own = _network_maps(graphs[half], len(maps))
+            matched.append(own[_best_matches(maps, own)])
+        agreements.append(correlations(*matched).diagonal())
+    return np.mean(agreements, axis=0).clip(0)
+
+
+def _best_matches(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Give each map of `first` its own most similar map of `second`."""
     return linear_sum_assignment(correlations(first, second), maximize=True)[1]
 
 
-def _parts(
-    layers: np.ndarray, halves: list[np.ndarray], counts: Sequence[int], allowed: np.ndarray | bool
-) -> Parts:
-    """Take the first of `counts` whose networks all repeat, or else the last.
-
-    Regions that are faint or not `allowed` are left out, and networks are numbered by weight.
-    """
-    whole, reliability = np.zeros((0, layers.shape[1])), np.zeros(0)
-    for count in counts if halves else ():
-        whole = _maps(layers, count)
-        again = [maps[_partners(whole, maps)] for maps in (_maps(half, count) for half in halves)]
-        pairs = zip(again[::2], again[1::2], strict=True)
-        reliability = np.mean([correlations(a, b).diagonal() for a, b in pairs], axis=0).clip(0)
-        if reliability.min() >= RELIABLE:
-            break
-    relative = whole / np.maximum(whole.max(axis=1, keepdims=True), 1e-300)
-    members = (relative > _FAINT) & allowed
-    order = [k for k in np.argsort(-whole.sum(axis=1), kind="stable") if members[k].any()]
-    return Parts(
-        np.arange(1, len(order) + 1) @ members[order] - 1,
-        (relative * members).sum(axis=0),
-        dict(enumerate(reliability[order].tolist())),
-    )
-
-
-def _matched(found: list[Parts]) -> list[Parts]:
-    """Number each graph's networks as those most like them in the graph that has most."""
-    maps = [one_hot(each.labels, len(each.reliability)) * each.weight for each in found]
-    matched = []
-    for (labels, weight, reliability), own in zip(found, maps, strict=True):
-        numbers = _partners(own, max(maps, key=len))
-        renamed = sorted(zip(numbers.tolist(), reliability.values(), strict=True))
-        matched.append(Parts(np.r_[numbers, -1][labels], weight, dict(renamed)))
-    return matched
+def _numbered_alike(partitions: list[Partition]) -> list[Partition]:
+    """Number each partition's networks as those most like them in the partition that has most."""
+    maps = [one_hot(each.labels, len(each.reliability)) * each.weight for each in partitions]
+    renumbered = []
+    for partition, own in zip(partitions, maps, strict=True):
+        numbers = _best_matches(own, max(maps, key=len))
+        labels = np.append(numbers, -1)[partition.labels]  # -1 stays -1
+        reliability = sorted(zip(numbers.tolist(), partition.reliability.values(), strict=True))
+        renumbered.append(Partition(labels, partition.weight, dict(reliability)))
+    return renumbered

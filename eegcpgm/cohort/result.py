@@ -1,6 +1,7 @@
 """A cohort's results, as users meet them."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,9 @@ from eegcpgm.io.saved import COHORT, Saved, open_result
 from eegcpgm.viz.jupyter import jupyter_box
 from eegcpgm.viz.style import AxesLike
 
+if TYPE_CHECKING:
+    from nilearn.plotting.surface.html_surface import SurfaceView
+
 
 class Cohort:
     """A study's results. Get them from `analyze_cohort` or `read_cohort`.
@@ -38,7 +42,7 @@ class Cohort:
     summary : dict
         All of summary.json.
     verdict : list of str
-        The sentences that open the report.
+        Every test's finding in full sentences. The report opens with the most important in short.
     subjects : list of str
         Those that were analysed.
     errors : dict of str
@@ -102,7 +106,7 @@ class Cohort:
         return f"<Cohort | {len(self.subjects)} subjects, {len(self.ch_names)} channels ({names})>"
 
     def _repr_html_(self) -> str:
-        return jupyter_box(repr(self)[1:-1], "", self.verdict)
+        return jupyter_box(repr(self)[1:-1], "", self.summary.get("opening", self.verdict))
 
     def to_data_frame(self) -> pd.DataFrame:
         """Give a copy of `nodes`."""
@@ -195,6 +199,25 @@ class Cohort:
                 self._study, self._cortex(), self._test(test), axes, show
             )
         return plots.plot_changes(self._study, self._test(test), axes, show)
+
+    def view_brain(self, test: str | None = None) -> "SurfaceView":
+        """Show a test's result on a brain that can be turned, in Jupyter or a browser, offline.
+
+        It shows the areas that differ in power or in lagged coupling, whichever is clearer. If no
+        area differs, it shows where the subjects have their rhythms.
+
+        Parameters
+        ----------
+        test : str | None
+            A name in ``tests["test"]``. None takes the first.
+
+        Returns
+        -------
+        view : nilearn's SurfaceView
+            Jupyter shows it. It has the methods ``save_as_html(path)`` and ``open_in_browser()``.
+        """
+        chosen = self._test(test) if test or self._study.tests else None
+        return plots.view_brain(self._study, self._cortex(), chosen)
 
     def plot_effects(
         self, test: str | None = None, *, axes: AxesLike = None, show: bool = True

@@ -8,26 +8,38 @@ import numpy as np
 
 from eegcpgm._defaults import ALPHA
 from eegcpgm.cohort import plots
-from eegcpgm.cohort.group import Group, GroupComparison
+from eegcpgm.cohort.group import Group
 from eegcpgm.cohort.measures import CORTEX
 from eegcpgm.cohort.networks import NEAR, GroupCortex
-from eegcpgm.cohort.pooling import RELIABLE
+from eegcpgm.cohort.pooling import SAME_NETWORK
 from eegcpgm.cohort.record import Study, title
-from eegcpgm.cohort.storage import CONDITION_COLUMNS, condition_rows, subject_folder
+from eegcpgm.cohort.storage import condition_rows, subject_folder
 from eegcpgm.cohort.study import MeasureTest, StudyTest
-from eegcpgm.report.cohort_findings import cohort_verdict
-from eegcpgm.report.methods import citations, methods
-from eegcpgm.report.networks import CITATIONS, PLACES
+from eegcpgm.report.cohort_effects import Effect, shown_effects
+from eegcpgm.report.cohort_findings import community_findings, cortex_description, subject_counts
+from eegcpgm.report.cohort_methods import cohort_methods
+from eegcpgm.report.cohort_opening import (
+    add_cohort_contrasts,
+    cohort_opening,
+    lag_caveat_of,
+    leading_effect,
+    row_name,
+)
+from eegcpgm.report.delays import cohort_caveat
+from eegcpgm.report.finding import Finding, unsaid
+from eegcpgm.report.methods import citations
+from eegcpgm.report.network_methods import cited_in
+from eegcpgm.report.networks import PLACES, TURN
 from eegcpgm.report.page import Page
-from eegcpgm.report.wording import listed, measure_title
-from eegcpgm.stats.glm import NBS_THRESHOLD
+from eegcpgm.report.wording import band_names, contrast, counted, listed, measure_title
 from eegcpgm.viz.charts import plot_effects
 from eegcpgm.viz.placement import can_draw
 from eegcpgm.viz.scalp import plot_shares
 
-_CITATIONS = [
-    "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). NeuroImage 92:381-397.",
-    "Zalesky A, Fornito A, Bullmore ET (2010). NeuroImage 53(4):1197-1207.",
+_SUBJECT_COLUMNS = [  # those of `condition_rows`
+    *("Subject", "Condition", "Trials", "Representative trial"),
+    *("Split-half NMI, representative", "Split-half NMI, consensus", "Explained by distance"),
+    *("NMI with zero-lag surrogate", "Lagged coupling, p"),
 ]
 
 
@@ -35,40 +47,47 @@ def write_group(
     folder: Path, group: Group, study: Study, n_permutations: int, messages: list[str], figures: str
 ) -> None:
     """Write the figures and the report."""
-    subjects = group.subjects
+    a_subject = next(iter(group.subjects.values()))
+    first, leader = cohort_opening(group, study), leading_effect(study)
     page = Page(folder, "EEG networks of a cohort", figures)
-    page.bullets(cohort_verdict(group, study), "lead")
-    page.bullets([*messages, *_left_out(group, study)], "caution")
-    for number, test in enumerate(study.tests, 1):
-        _links(page, study, test, number)
+    sizes = [counted(len(group.subjects), "subject"), f"{len(group.channels)} shared electrodes"]
+    page.note(" · ".join([*sizes, band_names(a_subject.options.bands)]))
+    page.bullets(map(str, first), "lead")
+    if leader and not (leader.in_cortex or can_draw(study.positions)):
+        leader = None
+    if leader:
+        _add_changes(page, study, leader.test, leader.in_cortex)
+    else:
+        _add_consensus(page, group)
+    _add_brain(page, study, leader)
+    add_cohort_contrasts(page, group, study)
+
+    if notices := _notices(group, study, messages):
+        page.heading(f"{counted(len(notices), 'notice')} on the data", folded=True)
+        page.bullets(notices, "caution")
+    if leader:
+        page.heading("The group's communities on the scalp")
+        _add_consensus(page, group)
     if study.cortex:
-        _cortex(page, study.cortex)
-    _maps(page, group)
-    _tests(page, group.comparisons)
-    page.heading("Subjects")
-    page.paragraph("Each has its own report:")
-    page.links({s: f"subjects/{subject_folder(folder, s).name}/report.html" for s in subjects})
-    page.table(
-        [name.replace("_", " ").capitalize() for name in CONDITION_COLUMNS],
-        condition_rows(subjects),
-    )
-    notices: dict[str, list[str]] = {}
-    for subject, own in subjects.items():
-        tested = [text for test in own.comparisons for text in test.messages]
-        for text in [*own.notes.messages, *own.clustering_messages, *tested]:
-            if text != own.notes.delays.sentence:  # the verdict sums these up
-                notices.setdefault(textwrap.shorten(text, 220), []).append(subject)
-    page.bullets((f"Subject {listed(names)}: {text}" for text, names in notices.items()), "caution")
-    page.heading("Methods and citations")
-    first, *others = subjects.values()
-    page.paragraph(
-        f"{methods(first, others)} The group consensus came from spectral clustering of the "
-        "subjects' co-assignment on their shared electrodes. Group tests flipped the signs of the "
-        "subjects' effects: one-sided for the NMI, and two-sided for symmetry and community size."
-    )
-    page.paragraph(_study_methods(study, n_permutations))
-    page.bullets(citations(first) + _CITATIONS * bool(study.tests) + CITATIONS * bool(study.cortex))
+        _add_cortex(page, study.cortex, first, lag_caveat_of(group))
+    for test in study.tests:
+        _add_test(page, group, study, test, first, leader)
+    if study.tests:
+        _add_key(page)
+    _add_communities(page, group, first)
+    _add_subjects(page, group)
+    page.heading("Methods and citations", folded=True)
+    paragraphs = cohort_methods(group, study, n_permutations)
+    for paragraph in paragraphs:
+        page.paragraph(paragraph)
+    page.bullets(citations(a_subject) + cited_in(" ".join(paragraphs)))
     page.write()
+
+
+def _notices(group: Group, study: Study, messages: list[str]) -> list[str]:
+    """Give the notices on the whole cohort; those on single subjects are in their section."""
+    of_delays = cohort_caveat({name: own.notes.delays for name, own in group.subjects.items()})
+    return [text for text in [*messages, *_left_out(group, study), of_delays] if text]
 
 
 def _left_out(group: Group, study: Study) -> list[str]:
@@ -82,8 +101,19 @@ def _left_out(group: Group, study: Study) -> list[str]:
     ]
 
 
-def _cortex(page: Page, cortex: GroupCortex) -> None:
-    page.heading("The group's rhythms and networks in the cortex")
+def _add_brain(page: Page, study: Study, leader: Effect | None) -> None:
+    test = leader.test if leader and leader.in_cortex else None
+    if (cortex := study.cortex) and (test or cortex.counts("rhythm").any()):
+        text = TURN if test else "See the subjects' rhythms on a brain that you can turn"
+        page.attachment(
+            "brain", lambda: plots.view_brain(study, cortex, test).get_standalone(), text
+        )
+
+
+def _add_cortex(page: Page, cortex: GroupCortex, said: list[Finding], lag_caveat: str) -> None:
+    page.heading("The group's rhythms and networks in the cortex", folded=True)
+    page.bullets(map(str, unsaid(cortex_description(cortex), said)))
+    page.note(lag_caveat * bool(cortex.networks))
     page.figure(
         "rhythms",
         partial(plots.plot_rhythms, cortex, None, False),
@@ -96,7 +126,7 @@ def _cortex(page: Page, cortex: GroupCortex) -> None:
             "cortex",
             partial(plots.plot_networks, cortex, None, False),
             "Networks in the mean of the subjects' lagged links, each with the number of subjects "
-            f"who have one like it (their maps correlate by {RELIABLE} or more). What any head "
+            f"who have one like it (their maps correlate by {SAME_NETWORK} or more). What any head "
             "shows an EEG cap repeats between subjects too, so this map is a description, and no "
             f"test. {PLACES}",
         )
@@ -107,35 +137,69 @@ def _interval(found: MeasureTest) -> str:
     return f"{effect - reach:+.3g} to {effect + reach:+.3g}" if np.isfinite(reach) else ""
 
 
-def _links(page: Page, study: Study, test: StudyTest, number: int) -> None:
-    page.heading(title(test))
-    if can_draw(study.positions):
-        page.figure(
-            f"links_{number}",
-            partial(plots.plot_changes, study, test, None, False),
-            "The clearest links and the ringed electrodes that pass the family-wise correction, "
-            "at the average reference. Zero-lag links follow power and mixing too.",
+def _number(study: Study, test: StudyTest) -> int:
+    return 1 + [other is test for other in study.tests].index(True)
+
+
+def _add_changes(page: Page, study: Study, test: StudyTest, in_cortex: bool) -> None:
+    """Draw the measures in which a test shows a difference, in the cortex or on the scalp."""
+    shown = [each.measure for each in shown_effects(study, test) if each.in_cortex == in_cortex]
+    if in_cortex and study.cortex and test.cortex_subjects:
+        name = "cortex_links"
+        draw = partial(plots.plot_cortex_changes, study, study.cortex, test, None, False)
+        caption = (
+            "by area of the Desikan-Killiany atlas. Areas that are not significant after "
+            "correction are faded. The neighbours of a true area tend to pass with it."
         )
-    page.figure(
-        f"subjects_{number}",
-        partial(plots.plot_subjects, study, test, None, False),
-        "Each subject, unadjusted, at the clearest place of each kind. Since that place was "
-        "chosen for its effect, the effect looks larger than it is, also where there is none.",
-    )
-    if study.cortex and test.cortex_subjects and test.p_value(CORTEX) < ALPHA:
-        page.figure(
-            f"cortex_links_{number}",
-            partial(plots.plot_cortex_changes, study, study.cortex, test, None, False),
-            "The effect on the subjects' components, by area of the Desikan-Killiany atlas. Areas "
-            "that do not pass the family-wise correction are faded. An area takes its values from "
-            "the strong components near it, so the neighbours of a true area pass with it.",
+    elif not in_cortex and can_draw(study.positions):
+        name, draw = "links", partial(plots.plot_changes, study, test, None, False)
+        caption = (
+            "at the average reference. Ringed electrodes, and any links that are drawn, are "
+            "significant after correction."
         )
+    else:
+        return
+    name += f"_{_number(study, test)}"
+    if shown:
+        page.figure(name, partial(draw, shown), f"{row_name(test)}, {caption}")
+    elif not in_cortex or test.p_value(CORTEX) < ALPHA:
+        page.spare_figure(name, draw)
+
+
+def _add_test(
+    page: Page,
+    group: Group,
+    study: Study,
+    test: StudyTest,
+    said: list[Finding],
+    leader: Effect | None,
+) -> None:
+    """Add a test in full, without the findings and the figure that stand on the first screen."""
+    shown = shown_effects(study, test)
+    page.heading(f"{row_name(test)}, in full", folded=True)
+    null = "No difference is shown after correction for all tests, so a small p below is a lead."
+    page.note(f"Tested: {subject_counts(test)}.", null * (not shown))
+    page.bullets(map(str, unsaid((each.finding(lag_caveat_of(group)) for each in shown), said)))
+    for in_cortex in (True, False):
+        if not (leader and leader.test is test and leader.in_cortex == in_cortex):
+            _add_changes(page, study, test, in_cortex)
+    name = f"subjects_{_number(study, test)}"
+    draw = partial(plots.plot_subjects, study, test, None, False)
+    if any(not each.in_cortex for each in shown):
+        page.figure(
+            name,
+            draw,
+            "Each subject, unadjusted, at the clearest place of each kind. Since that place was "
+            "chosen for its effect, the effect looks larger than it is, also where there is none.",
+        )
+    else:
+        page.spare_figure(name, draw)
     page.table(
         [
             "Measure",
-            "p",
+            "p, by itself",
             "NBS p",
-            "Significant",
+            "Places with p < 0.05",
             "Clearest",
             "Effect",
             "95% CI",
@@ -155,10 +219,15 @@ def _links(page: Page, study: Study, test: StudyTest, number: int) -> None:
             for name, found in test.measures.items()
         ),
     )
+
+
+def _add_key(page: Page) -> None:
+    page.heading("How to read the tests in full", folded=True)
     page.paragraph(
-        "Each row is corrected for its own places, and not for the other rows. The verdict rests "
-        "on the two kinds of link and, in the cortex, on power and lagged coupling; the rest are "
-        "leads. The confidence interval (CI) is not corrected, and the clearest place flatters it. "
+        "Each row is corrected for its own places only, so its p can be smaller than on the first "
+        "screen. The findings rest on power and on lagged and zero-lag coupling; the other rows, "
+        "and the network-based statistic (NBS), are leads. "
+        "The confidence interval (CI) is not corrected, and the clearest place flatters it. "
         "A link's effect is the change of its signed value. Node measures describe the scalp's "
         "graphs, so mixing and power reach them too. In the literature, allegiance is a matrix of "
         "how often two nodes share a community; here it is one node's mean of that matrix over its "
@@ -166,59 +235,44 @@ def _links(page: Page, study: Study, test: StudyTest, number: int) -> None:
     )
 
 
-def _study_methods(study: Study, n_permutations: int) -> str:
-    text = (
-        "Across subjects, each link was the mean over trials of the real (zero-lag) or imaginary "
-        "(lagged) part of coherency, at the average reference and without the response to the "
-        f"cue. Links were tested in a linear model with up to {n_permutations} "
-        "rearrangements, corrected by the maximum statistic, by Bonferroni's method for the two "
-        "kinds, and by Holm's for several tests. Changes between conditions were tested by "
-        "flipping signs. The network-based statistic (NBS; Zalesky et al., 2010) summed the "
-        f"excess of connected links with p < {NBS_THRESHOLD}."
-    ) * bool(study.tests)
-    for test in [test for test in study.tests if test.by][:1]:
-        adjusted = f", adjusted for {listed(test.covariates)}," * bool(test.covariates)
-        text += (
-            f" The effect of {test.by}{adjusted} "
-            "was tested by Freedman and Lane's method (Winkler et al., 2014), with permutations "
-            "and with sign flips, of which the larger p-value was taken."
-        )
-    return text + (
-        " In the cortex, each area of the Desikan-Killiany atlas took the mean power and lagged "
-        "coupling of the subject's brain components, weighted by their amplitude in that area, "
-        "and the areas were tested in the same model. Where subjects' numbers of trials differed, "
-        "comparisons of subjects in one condition were adjusted for them. The group's networks "
-        "came from spectral clustering of the mean of the subjects' graphs of lagged links, which "
-        "each subject's report describes."
-    ) * bool(study.cortex)
+def _has_map(group: Group) -> bool:
+    return can_draw(group.positions) and all(each.consensus for each in group.conditions.values())
 
 
-def _maps(page: Page, group: Group) -> None:
-    conditions, positions = group.conditions, group.positions
-    page.heading("The group's communities on the scalp")
-    if not can_draw(positions) or not all(entry.consensus for entry in conditions.values()):
+def _add_consensus(page: Page, group: Group) -> None:
+    if not _has_map(group):
         page.paragraph("The subjects share too few placed electrodes for a map.")
         return
     page.figure(
         "consensus",
-        partial(plots.plot_consensus, conditions, group.channels, positions, None, False),
-        "The consensus of the subjects' own. Such patches are mostly volume conduction.",
+        partial(
+            plots.plot_consensus, group.conditions, group.channels, group.positions, None, False
+        ),
+        "A community is a group of electrodes that are coupled most with each other. This is the "
+        "consensus of the subjects' own. Such patches are mostly volume conduction.",
     )
+
+
+def _add_stability(page: Page, group: Group) -> None:
     shares = [
         (name, np.array([*entry.stability.values()]), np.array([*entry.consensus.values()]), None)
-        for name, entry in conditions.items()
+        for name, entry in group.conditions.items()
     ]
     page.figure(
         "stability",
-        partial(plot_shares, positions, shares, "Share of subjects that agree", None, False),
+        partial(plot_shares, group.positions, shares, "Share of subjects that agree", None, False),
         "How many subjects put each electrode in its group community.",
     )
 
 
-def _tests(page: Page, tests: list[GroupComparison]) -> None:
-    for number, test in enumerate(tests, 1):
-        pair = "“{}” against “{}”".format(*test.conditions)
-        page.heading(f"Subjects' own communities: {pair}")
+def _add_communities(page: Page, group: Group, said: list[Finding]) -> None:
+    if _has_map(group) or group.comparisons:
+        page.heading("The subjects' own communities", folded=True)
+    if _has_map(group):
+        _add_stability(page, group)
+    page.bullets(map(str, unsaid(community_findings(group), said)))
+    for number, test in enumerate(group.comparisons, 1):
+        page.subheading(pair := contrast(test.conditions))
         rows = {"NMI within less between conditions": test.nmi}
         rows |= {measure_title(name): measure for name, measure in test.measures.items()}
         page.table(
@@ -239,3 +293,20 @@ def _tests(page: Page, tests: list[GroupComparison]) -> None:
         page.figure(
             f"effects_{number}", draw, "Each subject's effect; chance gives zero on average."
         )
+
+
+def _add_subjects(page: Page, group: Group) -> None:
+    subjects = group.subjects
+    page.heading("Subjects", folded=True)
+    page.paragraph("Each has its own report:")
+    page.links({s: f"subjects/{subject_folder(page.folder, s).name}/report.html" for s in subjects})
+    page.table(_SUBJECT_COLUMNS, condition_rows(subjects))
+    notices: dict[str, list[str]] = {}
+    for subject, own in subjects.items():
+        tested = [text for test in own.comparisons for text in test.messages]
+        for text in [*own.notes.messages, *own.clustering_messages, *tested]:
+            if text not in own.notes.delays.remarks:  # these are summed up elsewhere
+                notices.setdefault(textwrap.shorten(text, 220), []).append(subject)
+    if notices:
+        page.heading(f"{counted(len(notices), 'notice')} on single subjects", folded=True)
+    page.bullets((f"Subject {listed(names)}: {text}" for text, names in notices.items()), "caution")

@@ -21,11 +21,16 @@ from eegcpgm.report.finding import (
 )
 from eegcpgm.report.wording import listed, p_text, quote, some, span
 
+ASSOCIATION = "A difference between subjects is an association: their heads and caps differ too."
+NO_TESTS = Finding(
+    About.COUPLING, "Links were not tested: that takes two subjects with two conditions, or --by."
+)
+
 
 def cohort_verdict(group: Group, study: Study) -> list[str]:
-    """Say what changed, in which direction, where, how much, and what cannot be concluded."""
+    """Give `Cohort.verdict`: every test in full, with what cannot be concluded from it."""
     delays = {name: own.notes.delays for name, own in group.subjects.items()}
-    found, of_delays = _data(group), cohort_caveat(delays)
+    found, of_delays = data_findings(group), cohort_caveat(delays)
     for test in study.tests:
         lag_differs = test.measures["lagged"].p_value < ALPHA
         found.append(_test(study, test).with_caveat(of_delays * lag_differs))
@@ -33,35 +38,40 @@ def cohort_verdict(group: Group, study: Study) -> list[str]:
             lag_differs = test.measures[CORTEX + "lagged"].p_value < ALPHA
             found.append(cortex_finding(study, test).with_caveat(of_delays * lag_differs))
     if any(test.by and study.adjusted(test) < ALPHA for test in study.tests):
-        statement = (
-            "A difference between subjects is an association: heads, caps and all else that "
-            "goes with it differ too."
-        )
-        found.append(Finding(About.COUPLING, statement))
+        found.append(Finding(About.COUPLING, ASSOCIATION))
     if not study.tests:
-        statement = "Links were not tested: that takes two subjects with two conditions, or --by."
-        found.append(Finding(About.COUPLING, statement))
+        found.append(NO_TESTS)
     found.append(Finding(About.COUPLING, cohort_sentence(list(delays.values()))))
     if study.cortex:
-        networks = Finding(About.CORTEX, f"{_rhythms(study.cortex)} {_networks(study.cortex)}")
+        networks = Finding(About.CORTEX, " ".join(map(str, cortex_description(study.cortex))))
         found.append(networks.with_caveat(of_delays * bool(study.cortex.networks)))
-    found += [_communities(each, len(group.comparisons) > 1) for each in group.comparisons]
-    return verdict(found)
+    return verdict(found + community_findings(group))
 
 
-def _data(group: Group) -> list[Finding]:
-    """Say who was analysed, and in how many the conditions are confounded with time."""
-    subjects, failed = group.subjects.values(), list(group.errors)
-    found = [SIMULATED] if all(own.notes.dataset == "simulated" for own in subjects) else []
+def analysed(group: Group) -> Finding:
+    """Say who was analysed."""
+    n_subjects, failed = len(group.subjects), list(group.errors)
     statement = (
-        f"{len(subjects)} of {len(subjects) + len(failed)} subjects were analysed; they share "
+        f"{n_subjects} of {n_subjects + len(failed)} subjects were analysed; they share "
         f"{len(group.channels)} electrodes."
     )
     caveats = [f"Failed, and left out: {listed(failed)}."] if failed else []
-    found.append(Finding(About.DATA, statement, caveats))
+    return Finding(About.DATA, statement, caveats)
+
+
+def data_findings(group: Group) -> list[Finding]:
+    """Say who was analysed, and in how many the conditions are confounded with time."""
+    subjects = group.subjects.values()
+    found = [SIMULATED] if all(own.notes.dataset == "simulated" for own in subjects) else []
+    found.append(analysed(group))
     confounded = [[t.conditions for t in own.comparisons if t.confounded] for own in subjects]
-    who = f" in {sum(map(bool, confounded))} of {len(subjects)} subjects"
+    who = f" in {sum(map(bool, confounded))} of {len(subjects)} subjects" * (not all(confounded))
     return found + confound([pair for pairs in confounded for pair in pairs], who)
+
+
+def community_findings(group: Group) -> list[Finding]:
+    """Say, for each pair of conditions, whether the subjects' own communities differ."""
+    return [_communities(each, len(group.comparisons) > 1) for each in group.comparisons]
 
 
 def _communities(comparison: GroupComparison, corrected: bool) -> Finding:
@@ -90,13 +100,15 @@ def _question(test: StudyTest, measures: str = "links") -> str:
     return f"An effect of {test.by} on {what}{adjusted}"
 
 
-def _counts(test: StudyTest) -> str:
-    sizes = [f"{test.values.count(level)} “{_level(level)}”" for level in test.groups]
+def subject_counts(test: StudyTest) -> str:
+    """Count a test's subjects, by group."""
+    sizes = [f"{test.values.count(level)} “{group_name(level)}”" for level in test.groups]
     n_out = len(test.left_out)
     return (listed(sizes) or f"{len(test.subjects)} subjects") + f", {n_out} left out" * bool(n_out)
 
 
-def _level(value: float | str) -> str:
+def group_name(value: float | str) -> str:
+    """Name a group."""
     return value if isinstance(value, str) else f"{value:g}"
 
 
@@ -104,7 +116,7 @@ def _test(study: Study, test: StudyTest) -> Finding:
     corrected = sum(other.by == test.by for other in study.tests) > 1
     p_value = PValue(study.adjusted(test), corrected)
     answer = "is found" if p_value.shown else "is not shown"
-    parts, caveats = [f"{_question(test)} {answer} ({_counts(test)}; {p_value})."], []
+    parts, caveats = [f"{_question(test)} {answer} ({subject_counts(test)}; {p_value})."], []
     power_differs = test.measures["power"].p_value < ALPHA
     if p_value.shown:
         parts += [_measure(study, test, kind) for kind in (*LINKS, "power")]
@@ -115,11 +127,15 @@ def _test(study: Study, test: StudyTest) -> Finding:
     else:
         if power_differs:
             parts.append(f"Taken alone: {_measure(study, test, 'power')}")
-        # Two of all the patterns of signs, for each of the two kinds of link.
-        smallest_p = min(4 * 0.5 ** len(test.subjects), 1)
-        if smallest_p >= ALPHA:
-            caveats.append(f"With so few subjects, p cannot fall below {smallest_p:.3g}.")
+        caveats += too_few(test)
     return Finding(About.COUPLING, " ".join(parts), caveats)
+
+
+def too_few(test: StudyTest) -> list[str]:
+    """Say so if a test has too few subjects ever to be significant."""
+    # Two of all the patterns of signs, for each of the two kinds of link.
+    smallest_p = min(4 * 0.5 ** len(test.subjects), 1)
+    return [f"With so few subjects, p cannot fall below {smallest_p:.3g}."] * (smallest_p >= ALPHA)
 
 
 def cortex_finding(study: Study, test: StudyTest) -> Finding:
@@ -152,7 +168,7 @@ def coupling_stands_alone(test: StudyTest) -> bool:
     return bool(-np.sign(coupling.effect[area]) * rest.effect[area] > rest.reach[area])
 
 
-def _directions(study: Study, test: StudyTest, measure: str) -> np.ndarray:
+def directions(study: Study, test: StudyTest, measure: str) -> np.ndarray:
     """Give a word for the direction of the effect at each place.
 
     A link has a sign, which says nothing of its strength, so it is stronger if it ends up further
@@ -186,7 +202,7 @@ def _measure(study: Study, test: StudyTest, measure: str) -> str:
         return f"{start}: not shown{lead}."
     by_area = measure.startswith(CORTEX)
     places = found.largest if by_area else found.significant
-    words, peak = _directions(study, test, measure)[places], places[0]
+    words, peak = directions(study, test, measure)[places], places[0]
     moves = [
         f"{word} at {some([names[index] for index in places[words == word]], 4)}"
         for word in dict.fromkeys(words)
@@ -207,7 +223,7 @@ def _measure(study: Study, test: StudyTest, measure: str) -> str:
     else:
         where = f"with higher {test.by}"
         if len(test.groups) == 2:
-            where = f"in “{_level(test.groups[1])}”"
+            where = f"in “{group_name(test.groups[1])}”"
         elif test.groups:
             where = "between the groups"
         size += f", {'F' if len(test.groups) > 2 else 't'} = {statistic:.1f}"
@@ -215,6 +231,11 @@ def _measure(study: Study, test: StudyTest, measure: str) -> str:
         where += f", relative to “{test.conditions[0]}”"
     which = "largest" if by_area else "clearest"
     return f"{start}: {where}, {'; '.join(moves)}; the {which} is {names[peak]} ({size})."
+
+
+def cortex_description(cortex: GroupCortex) -> list[Finding]:
+    """Say where the subjects have their rhythms, and which networks they share."""
+    return [Finding(About.CORTEX, text) for text in (_rhythms(cortex), _networks(cortex))]
 
 
 def _rhythms(cortex: GroupCortex) -> str:
@@ -233,7 +254,7 @@ def _networks(cortex: GroupCortex) -> str:
         counts = listed([str(len(members)) for members in each.members.values()])
         parts.append(
             f"“{name}” has {len(each.members)} (in {counts} of {len(cortex.subjects)} subjects; "
-            f"r = {span(each.reliability.values())} between halves of the group)"
+            f"r = {span(each.reliability.values())} between split halves of the group)"
         )
     if not parts:
         return "No network of the group is shown in the cortex."

@@ -35,7 +35,9 @@ def verdict_cell(p_value: PValue | None, power_may_explain: bool = False) -> Cel
     return Cell(f"changed ({p_text(p_value.value)}){PERHAPS_POWER * power_may_explain}", True)
 
 
-def add_contrasts(page: Page, rows: Sequence[Row], power_title: str, lag_caveat: str) -> None:
+def add_contrasts(
+    page: Page, rows: Sequence[Row], power_title: str, lag_caveat: str, *caveats: str
+) -> None:
     """Add the table, and under it the caveats that apply to its cells."""
     if not rows:
         return
@@ -48,5 +50,6 @@ def add_contrasts(page: Page, rows: Sequence[Row], power_title: str, lag_caveat:
         "conduction) cannot imitate.",
         lag_caveat * any(row.coupling.shown for row in rows),
         POWER_MOVES_MAPS * any(row.communities.shown for row in rows),
+        *caveats,
         "The p-values are corrected. Where a change is not shown, there may still be one.",
     )

@@ -66,6 +66,13 @@ def cohort_sentence(records: Sequence[Delays]) -> str:
     return f"Delays between the amplifier's channels were {listed(parts)}."
 
 
+def cohort_lag_caveat(records: Sequence[Delays]) -> str:
+    """Say in short what stands beside a cohort's claim of lag; `cohort_caveat` has the remedy."""
+    if not (n_doubtful := sum(bool(record.caveat) for record in records)):
+        return ""
+    return f"In {n_doubtful} of {len(records)} subjects, a lag may be the amplifier's."
+
+
 def cohort_caveat(records: Mapping[str, Delays]) -> str:
     """Say in whom a lag may not be the brain's, and the remedy. It is empty where all is well."""
     subjects: dict[str, list[str]] = {}

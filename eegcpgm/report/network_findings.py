@@ -17,6 +17,7 @@ from eegcpgm.report.wording import contrast, counted, listed, quote
 
 Row: TypeAlias = Mapping[Hashable, Any]
 
+PRECISION = "A place in the cortex is good to about 2 cm."
 DIGITS = {"power": 1, "coupling": 2}
 NOUNS = {"power": "power", "coupling": "lagged coupling"}
 #: What a cluster in time does not show. 0.25 s is the reach of the filter and the smoothing.
@@ -65,12 +66,19 @@ def _moved(test: Row) -> str:
     )
 
 
+def coarse_places(n_channels: int) -> str:
+    """Say so if a cap is too sparse for the usual precision."""
+    return f"With {n_channels} electrodes, places may be over 2 cm off." * (n_channels < ENOUGH)
+
+
 def _limits(networks: Networks, component: int, measures: tuple[str, ...]) -> list[str]:
     caveats = []
     if (reliability := networks._findings.table["reliability"][component]) < RELIABLE:
         caveats.append(
             f"Component {component} repeats poorly (r = {reliability:.2f}), so its place is unsure."
         )
+    if of_cap := coarse_places(len(networks.ch_names)):
+        caveats.append(of_cap)
     if "coupling" in measures and (of_delays := lag_caveat(networks._notes.delays)):
         caveats.append(of_delays)
     return caveats
@@ -181,9 +189,9 @@ def presence(networks: Networks) -> Finding:
     if poor:
         numbers = listed([*map(str, sorted(poor))])
         caveats.append(f"Do not trust network {numbers}: split halves agree poorly.")
-    if len(networks.ch_names) < ENOUGH:
-        caveats.append(f"With {len(networks.ch_names)} electrodes, places are coarse.")
-    return Finding(About.CORTEX, statement, caveats).with_caveat(lag_caveat(networks._notes.delays))
+    finding = Finding(About.CORTEX, statement, caveats)
+    finding = finding.with_caveat(coarse_places(len(networks.ch_names)))
+    return finding.with_caveat(lag_caveat(networks._notes.delays))
 
 
 def power_may_explain(networks: Networks, test: RegionChanges) -> bool:

@@ -1,8 +1,9 @@
 """The methods paragraph and the citations for the cortex. They say only what was run."""
 
+import re
+
 from eegcpgm.connectivity.spectrogram import WINDOW
 from eegcpgm.networks.activity import SMOOTHING
-from eegcpgm.networks.components import RELIABLE
 from eegcpgm.networks.kinds import RHYTHM
 from eegcpgm.networks.maps import STRENGTH_SURROGATES
 from eegcpgm.networks.result import Networks
@@ -21,14 +22,15 @@ _REFERENCES = [
     "Nikulin VV, Nolte G, Curio G (2011). NeuroImage 55(4):1528-1535.",
     "Pham D-T, Cardoso J-F (2001). IEEE Transactions on Signal Processing 49(9):1837-1848.",
     "Roy SN (1953). Annals of Mathematical Statistics 24(2):220-238.",
+    "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). NeuroImage 92:381-397.",
     "Wipf DP, Owen JP, Attias HT, Sekihara K, Nagarajan SS (2010). NeuroImage 49(1):641-655.",
+    "Zalesky A, Fornito A, Bullmore ET (2010). NeuroImage 53(4):1197-1207.",
 ]
 
 
-def network_citations(networks: Networks) -> list[str]:
-    """List the papers that `network_methods` cites."""
-    text = network_methods(networks)
-    return [paper for paper in _REFERENCES if f"({paper.split()[0]}" in text]
+def cited_in(text: str) -> list[str]:
+    """List the papers that a methods paragraph names."""
+    return [paper for paper in _REFERENCES if re.search(rf"(\(|; ){paper.split()[0]}\b", text)]
 
 
 def network_methods(networks: Networks) -> str:
@@ -145,7 +147,7 @@ def _format_2(networks: Networks) -> str:
     if used["n_communities"] == "auto":
         count = (
             "into as many networks as there were such modes, or fewer until each had a "
-            f"split-half correlation of {RELIABLE}"
+            "split-half correlation of 0.5"
         )
     text = (
         f"For networks in the cortex, {len(networks.regions)} compact regions were modelled with "

@@ -13,14 +13,8 @@ from eegcpgm.report.finding import Finding, confound, lag_caveat, unsaid
 from eegcpgm.report.page import Page
 from eegcpgm.report.wording import counted, p_text
 
-PRECISION = "A place in the cortex is good to about 2 cm."
 PLACES = "The neighbours of a true region join its network."
 TURN = "See it on a brain that you can turn"
-CITATIONS = [
-    "Ewald A, Marzetti L, Zappasodi F, Meinecke FC, Nolte G (2012). NeuroImage 60(1):476-488.",
-    "Fischl B, Sereno MI, Tootell RBH, Dale AM (1999). Human Brain Mapping 8(4):272-284.",
-    "Wipf DP, Owen JP, Attias HT, Sekihara K, Nagarajan SS (2010). NeuroImage 49(1):641-655.",
-]
 _OPENING_ROWS = 2  # components in the first figure, which must fit the first screen
 _MOST_COURSES = 4
 
@@ -37,7 +31,7 @@ def add_opening_figure(page: Page, networks: Networks, first: list[Finding]) -> 
             "components",
             partial(networks.plot_components, drawn),
             "A component is one signal unmixed from the electrodes, as by independent component "
-            f"analysis. {PRECISION}" + tests * bool(len(networks.tests)),
+            f"analysis. {cortex.PRECISION}" + tests * bool(len(networks.tests)),
         )
         page.attachment("brain", lambda: networks.view_brain().get_standalone(), TURN)
     return drawn
@@ -56,7 +50,7 @@ def add_networks(
     ]
     page.bullets(map(str, unsaid(findings, said)))
     _add_changes(page, networks, said)
-    page.note(PRECISION)
+    page.note(cortex.PRECISION, cortex.coarse_places(len(networks.ch_names)))
     known = [*notices, *networks._notes.delays.remarks]
     page.bullets((text for text in networks.messages if text not in known), "caution")
     if networks.parameters["head"] != "fsaverage":

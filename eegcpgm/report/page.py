@@ -90,8 +90,9 @@ class Page:
             self.parts.append(f'<p class="note">{escape(text)}</p>')
 
     def paragraph(self, text: str) -> None:
-        """Add plain text."""
-        self.parts.append(f"<p>{escape(text)}</p>")
+        """Add plain text, unless it is empty."""
+        if text:
+            self.parts.append(f"<p>{escape(text)}</p>")
 
     def bullets(self, items: Iterable[str], style: str = "") -> None:
         """Add a list, unless it is empty; `style` may be "lead" or "caution"."""

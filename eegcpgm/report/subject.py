@@ -12,7 +12,7 @@ from eegcpgm.io.results import check_writable
 from eegcpgm.networks.result import Networks
 from eegcpgm.report.delays import add_delays
 from eegcpgm.report.methods import citations, methods
-from eegcpgm.report.network_methods import network_citations, network_methods
+from eegcpgm.report.network_methods import cited_in, network_methods
 from eegcpgm.report.networks import add_network_details, add_networks, add_opening_figure
 from eegcpgm.report.opening import add_subject_contrasts, opening_findings
 from eegcpgm.report.page import Page
@@ -137,9 +137,9 @@ def write_subject(
         _provenance(page, summary)
         page.heading("Methods and citations", folded=True)
         page.paragraph(methods(summary))
-        if networks:
-            page.paragraph(network_methods(networks))
-        page.bullets(citations(summary) + (network_citations(networks) if networks else []))
+        of_cortex = network_methods(networks) if networks else ""
+        page.paragraph(of_cortex)
+        page.bullets(citations(summary) + cited_in(of_cortex))
         page.write()
     return out / "report.html"
 

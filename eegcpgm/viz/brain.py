@@ -30,23 +30,23 @@ _GLASS = {"from the left": FROM_LEFT, "from above": FROM_ABOVE, "from the right"
 _MOST_LINKS, _BESIDE = 6, 0.03  # of each network; metres
 
 
-def _tints(sources: Sources, colour: np.ndarray, opacity: np.ndarray) -> np.ndarray:
+def region_tints(sources: Sources, colour: np.ndarray, opacity: np.ndarray) -> np.ndarray:
     """Give each vertex the RGB colour of its region, over white."""
     regions = vertex_regions(sources)
     return 1 - (opacity[regions] * (regions >= 0))[:, None] * (1 - colour[regions])
 
 
-def _network_tints(sources: Sources, labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return _tints(sources, colours(labels.clip(0)), weights**0.75)
+def network_tints(sources: Sources, labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return region_tints(sources, colours(labels.clip(0)), weights**0.75)
 
 
-def _paint(rows: Sequence[tuple[str, np.ndarray]], axes: AxesLike) -> tuple[Figure, np.ndarray]:
+def paint_rows(rows: Sequence[tuple[str, np.ndarray]], axes: AxesLike) -> tuple[Figure, np.ndarray]:
     """Draw a row of views for each (title, the vertices' colours)."""
     figure, grid = canvas(axes, len(rows), len(FIVE_SIDES), (2.1, 2.0 + 0.9 / len(rows)))
     for index, (title, tints) in enumerate(rows):
         for ax, view in zip(grid[index], FIVE_SIDES, strict=True):
             draw_view(ax, view, tints, "" if index else view)
-        _name_row(grid[index, 0], title)
+        name_row(grid[index, 0], title)
     return figure, grid
 
 
@@ -59,7 +59,7 @@ def _frame(ax: Axes, points: np.ndarray, title: str) -> None:
     ax.set_axis_off()
 
 
-def _name_row(ax: Axes, title: str) -> None:
+def name_row(ax: Axes, title: str) -> None:
     style = {"rotation": 90, "ha": "right", "va": "center", "fontsize": 11}
     ax.text(
         -0.04,
@@ -75,10 +75,10 @@ def plot_networks(
 ) -> Figure:
     """Draw networks from five sides; a row is (title, labels, weights from 0 to 1)."""
     painted = [
-        (title + ": no network" * bool(labels.max() < 0), _network_tints(sources, labels, weight))
+        (title + ": no network" * bool(labels.max() < 0), network_tints(sources, labels, weight))
         for title, labels, weight in rows
     ]
-    figure, _ = _paint(painted, axes)
+    figure, _ = paint_rows(painted, axes)
     if axes is None:
         community_legend(figure, [labels for _, labels, _ in rows], "Network")
     return finish(figure, show)
@@ -91,8 +91,10 @@ def plot_values(
     values = np.array([row for _, row in rows])
     top, signed = max(np.abs(values).max(), 4), bool(values.min() < 0)
     scale = ScalarMappable(Normalize(-top * signed, top), "RdBu_r" if signed else "Purples")
-    painted = [(title, _tints(sources, scale.to_rgba(row)[:, :3], row != 0)) for title, row in rows]
-    figure, grid = _paint(painted, axes)
+    painted = [
+        (title, region_tints(sources, scale.to_rgba(row)[:, :3], row != 0)) for title, row in rows
+    ]
+    figure, grid = paint_rows(painted, axes)
     figure.colorbar(scale, ax=grid, label=unit, location="bottom", shrink=0.25, pad=0.02)
     return finish(figure, show)
 
@@ -119,7 +121,7 @@ def _glass(
                 x, y, 34, np.repeat(ink, 2, axis=0), edgecolors="white", linewidths=0.6, zorder=3
             )
             _frame(ax, flat, view)
-        _name_row(panels[0], title)
+        name_row(panels[0], title)
     return figure
 
 
@@ -190,10 +192,10 @@ def plot_recovery(
         truth = np.where(
             gaps.min(axis=1)[:, None] < 0.012, colours(planted[gaps.argmin(axis=1)]), 1
         )
-        found = _network_tints(sources, labels, weights)
+        found = network_tints(sources, labels, weights)
         for index, view in enumerate(views):
             draw_view(panels[index], view, truth, "Planted" * (view == "above"))
             draw_view(panels[4 + index], view, found, "Found in the cortex" * (view == "above"))
         plot_partitions(positions, [("Scalp map", electrodes, None)], None, panels[3], False)
-        _name_row(panels[0], title)
+        name_row(panels[0], title)
     return figure

@@ -15,12 +15,11 @@ from eegcpgm.cortex.head import Sources
 from eegcpgm.datasets import fsaverage
 from eegcpgm.viz.head import Scalp, draw_outline
 from eegcpgm.viz.style import AxesLike, colours, finish, plain, ruled_canvas
-from eegcpgm.viz.surface import best_views, draw_view
+from eegcpgm.viz.surface import SIDED_TITLES, best_views, draw_view
 
 _BLUR = 0.008  # metres; a little under the sources' spacing, so that neighbours join up
 _SPECTRUM_RANGE = 40  # dB; anything lower is a filter's stop band
 _SMALL = 8  # points
-_VIEW_TITLES = {"above": "L   above   R", "behind": "L   behind   R", "below": "R   below   L"}
 
 
 class Point(NamedTuple):
@@ -105,7 +104,7 @@ def plot_components(
         values = on_vertices(sources, row.amplitudes)
         for ax, view in zip(panels[:2], best_views(values, 2), strict=True):
             draw_view(ax, view, 1 - values[:, None] * (1 - row.colour), "")
-            ax.set_title(_VIEW_TITLES.get(view, view), fontsize=_SMALL)
+            ax.set_title(SIDED_TITLES.get(view, view), fontsize=_SMALL)
         _patterns(panels[2:4], scalp, row)
         _spectrum(panels[4], freqs, bands, row)
         for ax, (title, points) in zip(panels[5:], row.charts.items(), strict=True):

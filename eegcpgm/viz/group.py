@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from eegcpgm.cortex.head import Sources
-from eegcpgm.viz.brain import _name_row, _network_tints, _paint, _tints
+from eegcpgm.cortex.head import Sources, vertex_regions
+from eegcpgm.viz.brain import name_row, network_tints, paint_rows, region_tints
 from eegcpgm.viz.style import AxesLike, canvas, colours, finish
-from eegcpgm.viz.surface import draw_view
+from eegcpgm.viz.surface import SIDED_TITLES, best_views, draw_view
 
-_VIEWS = ("left", "above", "right")
+_N_VIEWS = 3
 _FADED = 0.3  # the opacity of an area that does not pass the correction
 
 
@@ -23,12 +23,13 @@ def plot_counts(
     sources: Sources, rows: Mapping[str, np.ndarray], n_subjects: int, axes: AxesLike, show: bool
 ) -> Figure:
     """Draw a number of subjects for each region, from five sides."""
-    scale = ScalarMappable(Normalize(0, n_subjects), colormaps["Purples"])
+    most = max(1, *(counts.max() for counts in rows.values()))
+    scale = ScalarMappable(Normalize(0, most), colormaps["Purples"])
     painted = [
-        (title, _tints(sources, scale.to_rgba(counts)[:, :3], counts > 0))
+        (title, region_tints(sources, scale.to_rgba(counts)[:, :3], counts > 0))
         for title, counts in rows.items()
     ]
-    figure, grid = _paint(painted, axes)
+    figure, grid = paint_rows(painted, axes)
     label, ticks = f"Subjects, of {n_subjects}", MaxNLocator(6, integer=True)
     figure.colorbar(scale, ax=grid, label=label, ticks=ticks, location="bottom", shrink=0.25)
     return finish(figure, show)
@@ -41,10 +42,8 @@ def plot_networks(
     show: bool,
 ) -> Figure:
     """Draw networks with a legend beside each row; a row is (title, labels, weights, legend)."""
-    painted = [
-        (title, _network_tints(sources, labels, weight)) for title, labels, weight, _ in rows
-    ]
-    figure, grid = _paint(painted, axes)
+    painted = [(title, network_tints(sources, labels, weight)) for title, labels, weight, _ in rows]
+    figure, grid = paint_rows(painted, axes)
     for panels, (*_, texts) in zip(grid, rows, strict=True):
         handles = [Patch(color=tuple(colours(k)), label=text) for k, text in texts.items()]
         panels[-1].legend(
@@ -59,17 +58,24 @@ def plot_area_effects(
     axes: AxesLike,
     show: bool,
 ) -> Figure:
-    """Draw an effect in each of the `sources`' regions, from three sides.
+    """Draw an effect in each of the `sources`' regions, from the three sides that show most.
 
     A row is (title, unit, effects, which of them are significant); the others are faded.
     """
-    figure, grid = canvas(axes, len(rows), len(_VIEWS), (2.7, 2.5))
+    regions = vertex_regions(sources)
+    _, _, effects, significant = rows[0]
+    weights = np.abs(effects) * np.where(significant, 1, _FADED)
+    # Squared, so that the views show the largest effect rather than the widest.
+    views = best_views(weights[regions] ** 2 * (regions >= 0), _N_VIEWS)
+    figure, grid = canvas(axes, len(rows), _N_VIEWS, (2.5, 1.65 + 0.3 / len(rows)))
     for index, (title, unit, effects, significant) in enumerate(rows):
         top = np.abs(effects).max() or 1
         scale = ScalarMappable(Normalize(-top, top), colormaps["RdBu_r"])
-        tints = _tints(sources, scale.to_rgba(effects)[:, :3], np.where(significant, 1, _FADED))
-        for ax, view in zip(grid[index], _VIEWS, strict=True):
-            draw_view(ax, view, tints, "" if index else view)
-        _name_row(grid[index, 0], title)
+        tints = region_tints(
+            sources, scale.to_rgba(effects)[:, :3], np.where(significant, 1, _FADED)
+        )
+        for ax, view in zip(grid[index], views, strict=True):
+            draw_view(ax, view, tints, "" if index else SIDED_TITLES.get(view, view))
+        name_row(grid[index, 0], title)
         figure.colorbar(scale, ax=grid[index], label=unit, shrink=0.8)
     return finish(figure, show)

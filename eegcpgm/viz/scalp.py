@@ -113,7 +113,7 @@ def plot_link_changes(
 ) -> Figure:
     """Draw panels of (title, links' ends, their signed sizes), then one of `plot_values`."""
     scalp = Scalp(positions)
-    figure, row = _side_by_side(axes, len(panels) + 1, (3.2, 4.4))
+    figure, row = _side_by_side(axes, len(panels) + 1, (2.9, 3.7))
     points = np.full((len(positions), 2), np.nan)
     points[scalp.placed] = scalp.points
     for ax, (title, ends, sizes) in zip(row, panels, strict=False):
@@ -124,7 +124,7 @@ def plot_link_changes(
         scalp.dots(ax, None, None)
         draw_outline(ax, title)
     plot_values(positions, [values], row[-1], False)
-    if axes is None:
+    if axes is None and panels:
         link_legend(figure, signed)
     return finish(figure, show)
 

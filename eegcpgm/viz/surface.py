@@ -26,6 +26,7 @@ _VIEWS = {
     "below": (_FROM_BELOW, [False, True]),
 }
 FIVE_SIDES = tuple(_VIEWS)[:5]
+SIDED_TITLES = {"above": "L   above   R", "behind": "L   behind   R", "below": "R   below   L"}
 _PIXELS = 440  # across a view; a triangle then spans about six
 
 

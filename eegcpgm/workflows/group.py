@@ -18,6 +18,7 @@ from eegcpgm.io.saved import NETWORKS
 from eegcpgm.networks.result import read_networks
 from eegcpgm.report.cohort import write_group
 from eegcpgm.report.cohort_findings import cohort_verdict
+from eegcpgm.report.cohort_opening import cohort_opening
 from eegcpgm.scalp.result import Result
 from eegcpgm.scalp.storage import read_result, read_subject
 from eegcpgm.workflows.config import Config
@@ -43,7 +44,11 @@ def run_group(
         "parameters": config.options.parameters | {"n_permutations": config.n_permutations},
         "preprocessing": config.cutting,
     }
-    sentences = {"verdict": cohort_verdict(group, study), "messages": notes.messages}
+    sentences = {
+        "opening": list(map(str, cohort_opening(group, study))),
+        "verdict": cohort_verdict(group, study),
+        "messages": notes.messages,
+    }
     names = [status.name for status in statuses]
     with saving_cohort(out, names, group, study, measured, settings, sentences) as folder:
         (folder / "config.toml").write_text(toml, encoding="utf-8")

@@ -12,8 +12,11 @@ import pandas as pd
 import pytest
 from mne_bids import BIDSPath, write_raw_bids
 
-from eegcpgm import read_analysis
+from eegcpgm import read_analysis, read_cohort
+from eegcpgm.cohort.group import combine_subjects
 from eegcpgm.partitions import nmi
+from eegcpgm.report.cohort import write_group
+from eegcpgm.scalp.storage import read_subject
 from tests.factories import NAMES, PLANTED, planted_raw
 
 FLAGS = [
@@ -77,6 +80,15 @@ def test_the_group_result(serial):
     assert pd.read_csv(serial / "cohort.tsv", sep="\t")["n_trials"].tolist() == [6] * 5
     html = (serial / "report.html").read_text(encoding="utf-8")
     assert "p cannot fall below 0.25" in html and "03: This subject has no marker for" in html
+    # Nothing is shown, so there are no empty heads; the released files are written all the same.
+    assert "figures/links_1.svg" not in html and (serial / "figures" / "links_1.svg").exists()
+
+
+def test_only_unfolded_figures_are_drawn_on_request(serial, tmp_path):
+    subjects = {name: read_subject(serial / "subjects" / f"sub-{name}") for name in SUBJECTS}
+    study = read_cohort(serial)._study
+    write_group(tmp_path, combine_subjects(subjects, {}, 0), study, 99, [], "main")
+    assert {path.stem for path in tmp_path.glob("figures/*")} == {"consensus"}
 
 
 def test_positions_in_the_folder_win_over_the_template(serial):

@@ -1,6 +1,7 @@
 """The group in the cortex, and the words and intervals of every test across subjects."""
 
 import copy
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from eegcpgm import DataWarning, find_networks
+from eegcpgm import DataWarning, find_networks, read_cohort
 from eegcpgm._notes import Notes
 from eegcpgm.cohort import plots
 from eegcpgm.cohort.areas import area_measures, source_areas
@@ -20,6 +21,7 @@ from eegcpgm.cohort.storage import describe_cortex, describe_test, read_study
 from eegcpgm.cohort.study import Places, run_tests
 from eegcpgm.cortex.atlas import atlas_names
 from eegcpgm.datasets import simulate_networks
+from eegcpgm.report.cohort_effects import answers
 from eegcpgm.report.cohort_findings import _measure, cortex_finding
 from eegcpgm.stats.glm import interval_reach
 from eegcpgm.viz.style import offscreen
@@ -132,6 +134,43 @@ def test_a_source_that_only_weakens_gets_a_caveat(zero_lag, doubted):
     study = study_of(measured)
     text = str(cortex_finding(study, study.tests[0]))
     assert "in “b”, lower at back" in text and ("Power can explain" in text) == doubted
+
+
+@pytest.mark.parametrize(
+    ("column", "index", "claim"),
+    [
+        (None, 0, "Compared with “a”, power in “b” is lower in the back (-3.0 dB, 95% CI -3.0 to"),
+        ("xy", 2, "Compared with group “x”, power in “b” is lower for “y” in the back (-3.0 dB"),
+        ("xy", 3, "the change of power from “a” to “b” is more negative for “y” in the back"),
+        ("xyz", 2, "Between the groups of group, power in “b” is different in the back (range 6.0"),
+        (
+            [0.0, 2.0, 4.0, 6.0],
+            2,
+            "With higher group, power in “b” is lower in the back (-1.5 dB per unit",
+        ),
+    ],
+)
+def test_a_short_finding_has_the_planted_direction_place_and_size(column, index, claim):
+    measured = noise(24)
+    for subject, own in measured.items():
+        own["b"]["cortex_power"][2] -= 3 * (int(subject) % len(column) if column else 1)
+    study = study_of(measured, column and list(column * 12)[:24])
+    power, coupling = answers(study, study.tests[index])
+    assert claim in str(power.finding("")) and power.cell().text.startswith("back")
+    assert "is not shown" in str(coupling.finding("")) and not coupling.cell().shown
+
+
+def test_a_cohort_of_format_2_opens_and_draws_its_cortex():
+    """Release 0.2.0 wrote the folder, from the simulated subjects of tests/release/outputs.py."""
+    cohort = read_cohort(Path(__file__).parent / "format_2_cortex")
+    assert cohort.summary["format_version"] == 2 and cohort.verdict[0] in cohort._repr_html_()
+    assert (cohort.places["measure"] == "cortex_lagged").sum() == 100 * 99 / 2
+    with offscreen():
+        assert cohort.plot_cortex().axes[4].get_legend().texts[0].get_text() == "Network 0"
+        assert len(cohort.plot_changes(cortex=True).axes) == 6
+    for newer in (cohort.plot_rhythms, cohort.view_brain):
+        with pytest.raises(ValueError, match="kept no rhythms"):
+            newer()
 
 
 def test_subjects_without_components_are_left_out_of_the_cortex_alone():

@@ -1,6 +1,8 @@
 import json
+import re
 import shutil
 import tomllib
+from html import unescape
 
 import mne
 import numpy as np
@@ -77,6 +79,18 @@ def test_the_change_between_tasks_is_found_located_and_qualified(study):
     assert "Subject 11 is left out" in html and "no row in participants.tsv" in html
 
 
+def test_the_report_opens_with_both_answers_and_has_a_row_for_each_test(study):
+    cohort, out = study
+    html, opening = unescape((out / "report.html").read_text("utf-8")), cohort.summary["opening"]
+    text = " ".join(opening)
+    assert len(text.split()) <= 120 and all(html.count(each) == 1 for each in opening)
+    assert "stronger at F3-P4" in text and "at T8-O1" in text and "an association" in text
+    cells = re.findall('data-title="Lagged coupling">(.*?)<', html)
+    assert [cell.split()[0] for cell in cells] == ["F3-P4", "T8-O1", "T8-O1", "not"]
+    assert re.search(r"sampled at \d+ Hz, after leaving out", html) and "transition bands" in html
+    assert "Wipf" not in html and html.count("<details>") == html.count("</details>") > 4
+
+
 def test_groups_differ_in_each_condition_and_not_in_the_change(study):
     rest, math, change = study[0].between_subjects
     assert [test["conditions"] for test in (rest, math, change)] == [
@@ -136,11 +150,11 @@ def test_the_config_repeats_it_and_another_column_redoes_no_subject(study, cli, 
     cohort, first = study
     out = shutil.copytree(first, tmp_path / "out")
     code, text = cli("cohort", "--config", first / "config.toml", "--out", out, "--jobs", 1)
-    assert code == 0 and text.count("up to date") == 13
+    assert code == 0 and "13 subjects: up to date" in text and len(text.split()) <= 200
     assert read_cohort(out).summary | {"files": 0} == cohort.summary | {"files": 0}
     flags = ["--by", "age", "--covariates", "sex,group", "--jobs", 1]
     code, text = cli("cohort", "--config", first / "config.toml", "--out", out, *flags)
-    assert code == 0 and text.count("up to date") == 13 and "An effect of age" in text
+    assert code == 0 and "13 subjects: up to date" in text and "An effect of age" in text
     assert tomllib.loads((out / "config.toml").read_text("utf-8"))["covariates"] == ["sex", "group"]
 
 
@@ -240,6 +254,7 @@ def test_one_condition_with_groups_in_the_cortex(tmp_path):
         assert len(cohort.plot_cortex().axes) == 5
         six = canvas(None, 2, 3, (2, 2))[1]
         assert cohort.plot_changes(cortex=True, axes=six) is six[0, 0].figure
+    assert "rest, by group: " in cohort.view_brain().get_standalone()
 
 
 @pytest.mark.usefixtures("no_figures")
