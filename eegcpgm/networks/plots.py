@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 Numbers: TypeAlias = int | Sequence[int] | np.ndarray | pd.Index | pd.Series | None
 
-_NO_NETWORK = np.full(3, 0.1)  # black, since the hues belong to the networks
+_FIRST_SPARE = 5  # of the colours, for a component that is no network: purple, unless it is taken
 
 
 class Drawable(Protocol):
@@ -141,7 +141,7 @@ def plot_components(
     rows = [
         component_rows.Component(
             _title(self, k),
-            colours(networks[k]) if networks[k] >= 0 else _NO_NETWORK,
+            colours(networks[k] if networks[k] >= 0 else max(networks.max() + 1, _FIRST_SPARE)),
             arrays.amplitudes[k],
             arrays.patterns[:, k],
             networks[k] >= 0,

@@ -113,4 +113,4 @@ def add_cohort_contrasts(page: Page, group: Group, study: Study) -> None:
     caveats = ["Each size is that of the strongest place, so it is likely too large."] * bool(shown)
     if any(each.in_cortex for each in shown):
         caveats.append(coarse_places(len(group.channels)) or PRECISION)
-    add_contrasts(page, rows, "Power", lag_caveat_of(group), *caveats)
+    add_contrasts(page, rows, lag_caveat_of(group), *caveats)

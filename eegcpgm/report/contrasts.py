@@ -35,14 +35,12 @@ def verdict_cell(p_value: PValue | None, power_may_explain: bool = False) -> Cel
     return Cell(f"changed ({p_text(p_value.value)}){PERHAPS_POWER * power_may_explain}", True)
 
 
-def add_contrasts(
-    page: Page, rows: Sequence[Row], power_title: str, lag_caveat: str, *caveats: str
-) -> None:
+def add_contrasts(page: Page, rows: Sequence[Row], lag_caveat: str, *caveats: str) -> None:
     """Add the table, and under it the caveats that apply to its cells."""
     if not rows:
         return
     page.table(
-        ["Contrast", power_title, "Lagged coupling", "Scalp communities"],
+        ["Contrast", "Power", "Lagged coupling", "Scalp communities"],
         [(row.name, row.power.text, row.coupling.text, row.communities.text) for row in rows],
     )
     page.note(

@@ -11,6 +11,7 @@ from eegcpgm.report.page import Page
 from eegcpgm.report.subject_findings import (
     data_findings,
     lag_findings,
+    largest_first,
     map_findings,
     pair_findings,
     pair_p_values,
@@ -18,7 +19,7 @@ from eegcpgm.report.subject_findings import (
 from eegcpgm.report.wording import contrast, counted, p_text
 from eegcpgm.scalp.summary import Summary
 
-_MOST_IN_A_CELL = 2  # components
+_MOST_IN_A_CELL = 2  # components or electrodes
 
 
 def opening_findings(summary: Summary, networks: Networks | None = None) -> list[Finding]:
@@ -34,7 +35,7 @@ def opening_findings(summary: Summary, networks: Networks | None = None) -> list
 
 
 def _on_scalp(summary: Summary) -> list[Finding]:
-    """Give the findings of the clearest pair of conditions, and then where others differ."""
+    """Give the findings of the clearest pair of conditions, and of others that differ."""
     if not summary.comparisons:
         return lag_findings(summary)
 
@@ -44,8 +45,13 @@ def _on_scalp(summary: Summary) -> list[Finding]:
         return smallest, 0 if change is None else -abs(change).max()
 
     order = sorted(range(len(summary.comparisons)), key=doubt)
-    clearest, *others = (pair_findings(summary, index) for index in order)
-    return clearest + [where for *places, _ in others for where in places]
+    at_electrodes, *of_communities = pair_findings(summary, order[0])
+    others = [
+        pair_findings(summary, index)[0]
+        for index in order[1:]
+        if any(p_value and p_value.shown for p_value in pair_p_values(summary, index)[:2])
+    ]
+    return [at_electrodes, *others[:1], *of_communities, *others[1:]]
 
 
 def _in_cortex(networks: Networks, summary: Summary) -> list[Finding]:
@@ -57,7 +63,12 @@ def _in_cortex(networks: Networks, summary: Summary) -> list[Finding]:
         found = [*cortex.clearest_cluster(networks), *regions, *unchanged]
         return [*found, *_on_scalp(summary)[:1] * bool(tests), cortex.presence(networks)]
     clearest, *others = changes
-    other_measure = [each for each in others if each.measures - clearest.measures]
+    other_measure = [
+        each
+        for test in clearest_first(networks._findings, networks._findings.tests).to_dict("records")
+        for each in others
+        if test["measure"] not in clearest.measures and test in each.tests
+    ]
     other_places = {each.component: each for each in others[::-1]}  # each at its clearest
     other_places.pop(clearest.component, None)
     elsewhere = [each for each in others if each in other_places.values()]
@@ -75,7 +86,8 @@ def add_subject_contrasts(page: Page, summary: Summary, networks: Networks | Non
         pair = comparison.conditions
         lagged, zero_lag, communities = pair_p_values(summary, index)
         power_differs = bool(comparison.power_channels or (zero_lag and zero_lag.shown))
-        power, coupling = verdict_cell(zero_lag), verdict_cell(lagged, power_differs)
+        power = _power_at_electrodes(summary, index)
+        coupling = verdict_cell(lagged, power_differs)
         if in_cortex:
             power = _first_shown(_components(in_cortex, pair, "power"), _at_electrodes(power))
             coupling = _first_shown(
@@ -85,7 +97,7 @@ def add_subject_contrasts(page: Page, summary: Summary, networks: Networks | Non
             )
         rows.append(Row(contrast(pair), power, coupling, verdict_cell(communities)))
     delays = (in_cortex._notes if in_cortex else summary.notes).delays
-    add_contrasts(page, rows, "Power" if in_cortex else "Power and mixing", lag_caveat(delays))
+    add_contrasts(page, rows, lag_caveat(delays))
 
 
 def _first_shown(*cells: Cell | None) -> Cell:
@@ -95,6 +107,21 @@ def _first_shown(*cells: Cell | None) -> Cell:
     """
     made = [cell for cell in cells if cell]
     return next((cell for cell in made if cell.shown), made[0])
+
+
+def _power_at_electrodes(summary: Summary, index: int) -> Cell:
+    """Name the largest changes or, failing any, give the test of power and mixing together."""
+    test, (lagged, zero_lag, _) = summary.comparisons[index], pair_p_values(summary, index)
+    changes = largest_first(test.power_channels, test.power_change, summary.channels)
+    if changes and lagged and zero_lag and (lagged.shown or zero_lag.shown):
+        return Cell(_first_few([f"{name} {size:+.1f} dB" for name, size in changes.items()]), True)
+    cell = verdict_cell(zero_lag)
+    return cell._replace(text=f"power or mixing {cell.text}") if cell.shown else cell
+
+
+def _first_few(names: list[str]) -> str:
+    n_more = len(names) - _MOST_IN_A_CELL
+    return "; ".join(names[:_MOST_IN_A_CELL] + [f"{n_more} more"] * (n_more > 0))
 
 
 def _at_electrodes(cell: Cell) -> Cell:
@@ -123,8 +150,7 @@ def _components(networks: Networks, pair: tuple[str, str], measure: str) -> Cell
             f"{found.table['region'][component]} {cortex.effect_text(effect, measure, '+')}"
             for component, effect in zip(shown["component"], shown["effect"], strict=True)
         ]
-        n_more = len(names) - _MOST_IN_A_CELL
-        return "; ".join(names[:_MOST_IN_A_CELL] + [f"{n_more} more"] * (n_more > 0))
+        return _first_few(names)
 
     if text := named(whole):
         return Cell(text, True)

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from eegcpgm.report.finding import Finding, caveats_of
+from eegcpgm.report.finding import Finding, caveats_of, unsaid
 from eegcpgm.report.page import Page
 from eegcpgm.report.subject_findings import lag_findings, pair_findings, trust_findings
 from eegcpgm.report.wording import measure_title
@@ -32,7 +32,7 @@ def add_electrode_tests(
     page.bullets(lags)
     for index, comparison in enumerate(summary.comparisons):
         page.subheading("“{}” against “{}”".format(*comparison.conditions))
-        page.bullets(str(each) for each in pair_findings(summary, index) if each not in said)
+        page.bullets(map(str, unsaid(pair_findings(summary, index), said)))
         others = [text for text in comparison.messages if text not in caveats_of(comparison)]
         page.bullets(others, "caution")
         if not on_scalp or comparison.lagged_change is None:

@@ -57,15 +57,24 @@ def lag_findings(summary: Summary) -> list[Finding]:
 
 
 def pair_findings(summary: Summary, index: int) -> list[Finding]:
-    """Say where two conditions differ at the electrodes, if they do, and then give the tests."""
+    """Say how two conditions differ at the electrodes, and then in their communities."""
     comparison = summary.comparisons[index]
     lagged, zero_lag, communities = pair_p_values(summary, index)
-    found = [_difference(comparison, lagged, zero_lag, communities)]
-    if lagged and zero_lag and (lagged.shown or zero_lag.shown):
-        found = _where(comparison, summary.channels, lagged.shown, zero_lag.shown) + found
-    if lagged and lagged.shown:
-        found[0] = found[0].with_caveat(lag_caveat(summary.notes.delays))
-    return found
+    pair = quote(comparison.conditions)
+    if lagged is None or zero_lag is None:
+        found = Finding(About.COUPLING, f"Coupling could not be compared between {pair}.")
+    elif lagged.shown or zero_lag.shown:
+        found = _changes(comparison, summary.channels, lagged, zero_lag)
+        found = found.with_caveat(lag_caveat(summary.notes.delays) * lagged.shown)
+    else:
+        statement = (
+            f"A difference between {pair} is not shown at the electrodes, in lagged coupling "
+            f"({lagged}) or in power and mixing ({zero_lag}); they may still differ."
+        )
+        found = Finding(About.COUPLING, statement)
+    for caveat in caveats_of(comparison):
+        found = found.with_caveat(caveat)
+    return [found, *([_communities(pair, communities)] if communities else [])]
 
 
 def pair_p_values(summary: Summary, index: int) -> list[PValue | None]:
@@ -110,61 +119,47 @@ def _lags(summary: Summary) -> str:
     return f"Lagged coupling, which mixing cannot make, is {'; and '.join(parts)}."
 
 
-def _difference(
-    test: Comparison, lagged: PValue | None, zero_lag: PValue | None, communities: PValue | None
-) -> Finding:
-    pair, sentences = quote(test.conditions), []
-    if lagged is None or zero_lag is None:
-        sentences.append(f"Coupling could not be compared between {pair}.")
-    elif lagged.shown:
-        also = "They also differ" if zero_lag.shown else "A difference is not shown"
-        sentences.append(
-            f"At the electrodes, {pair} differ in lagged coupling ({lagged}). {also} in what power "
-            f"and mixing can explain ({zero_lag})."
-        )
-    elif zero_lag.shown:
-        sentences.append(
-            f"At the electrodes, {pair} differ in what power and mixing can explain ({zero_lag}). "
-            f"A difference in lagged coupling is not shown ({lagged})."
-        )
-    else:
-        sentences.append(
-            f"A difference between {pair} is not shown at the electrodes, in lagged coupling "
-            f"({lagged}) or in power and mixing ({zero_lag}); they may still differ."
-        )
-    if communities is not None and communities.shown:
-        sentences.append(f"Their scalp communities differ ({communities}). {POWER_MOVES_MAPS}")
-    elif communities is not None:
-        sentences.append(f"A difference in their scalp communities is not shown ({communities}).")
-    return Finding(About.COUPLING, " ".join(sentences), caveats_of(test))
+def _communities(pair: str, p_value: PValue) -> Finding:
+    if p_value.shown:
+        statement = f"The scalp communities of {pair} differ ({p_value})."
+        return Finding(About.COMMUNITIES, statement, [POWER_MOVES_MAPS])
+    statement = f"Between {pair}, a difference in scalp communities is not shown ({p_value})."
+    return Finding(About.COMMUNITIES, statement)
 
 
-def _where(test: Comparison, channels: list[str], lagged: bool, zero_lag: bool) -> list[Finding]:
-    """Name the electrodes, largest change first, for the differences that were shown."""
-    if test.lagged_change is None or test.power_change is None:
-        return []
+def largest_first(
+    names: list[str], changes: np.ndarray | None, channels: list[str]
+) -> dict[str, float]:
+    """Give the changes at some of the `channels`, the largest first."""
+    if changes is None:
+        return {}
+    own = {name: float(changes[channels.index(name)]) for name in names}
+    return dict(sorted(own.items(), key=lambda item: -abs(item[1])))
 
-    def ranked(names: list[str], change: np.ndarray) -> list[str]:
-        return sorted(names, key=lambda name: -abs(change[channels.index(name)]))
 
-    clauses, power = [], ranked(test.power_channels, test.power_change)
-    change = dict(zip(channels, test.power_change, strict=True))
+def _changes(test: Comparison, channels: list[str], lagged: PValue, zero_lag: PValue) -> Finding:
+    """Say what became of power and of lagged coupling, where one of them is shown to change."""
+    power = largest_first(test.power_channels, test.power_change, channels)
     moves = [
-        f"{word} at {some(names, 5)} (by up to {abs(change[names[0]]):.1f} dB)"
+        f"{word} at {some(names, 4)} (by up to {abs(power[names[0]]):.1f} dB)"
         for word, sign in (("fell", -1), ("rose", 1))
-        if (names := [name for name in power if sign * change[name] > 0])
+        if (names := [name for name, change in power.items() if sign * change > 0])
     ]
     if moves:
-        clauses.append(f"power {', and '.join(moves)}")
-    elif not lagged:
-        clauses.append("no single electrode stands out in power")
-    if lagged and (names := ranked(test.lagged_channels, test.lagged_change)):
-        clauses.append(f"lagged coupling changed at {some(names, 5)}")
-    elif lagged:
-        clauses.append("lagged coupling changed, though no single electrode stands out")
-    statement = f"From {contrast(test.conditions)}, {'; '.join(clauses)}."
-    caveats = [POWER_MAY_EXPLAIN] * bool(lagged and (moves or zero_lag))
-    return [Finding(About.COUPLING, statement, caveats)]
+        of_power = f"power {', and '.join(moves)}"
+    elif zero_lag.shown:
+        of_power = f"power or mixing changed ({zero_lag}), though no electrode stands out"
+    else:
+        of_power = f"a change of power or mixing is not shown ({zero_lag})"
+
+    of_coupling = f"A change of lagged coupling is not shown ({lagged})"
+    if lagged.shown:
+        names = list(largest_first(test.lagged_channels, test.lagged_change, channels))
+        where = f"most at {listed(names[:3])}" if names else "though at no single electrode"
+        of_coupling = f"Lagged coupling changed ({lagged}), {where}"
+    statement = f"At the electrodes, from {contrast(test.conditions)}, {of_power}. {of_coupling}."
+    caveats = [POWER_MAY_EXPLAIN] * (lagged.shown and (bool(moves) or zero_lag.shown))
+    return Finding(About.COUPLING, statement, caveats)
 
 
 def trust_findings(summary: Summary) -> list[str]:

@@ -166,6 +166,7 @@ def _points(ax: Axes, title: str, points: Sequence[Point], is_labelled: bool) ->
     faces = np.where(is_significant, "0.15", "white").tolist()
     ax.scatter(values, places, 22, faces, edgecolors="0.15", zorder=3)
     _chart(ax, title)
+    ax.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 3, 4, 5, 6, 8, 10]))
     ax.set_ylim(len(points) - 0.5, -0.5)
     ax.set_yticks(places, [plain(label, 26) * is_labelled for label in labels.tolist()])
 

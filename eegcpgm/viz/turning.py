@@ -48,9 +48,11 @@ def view_maps(maps: Sequence[tuple[str, np.ndarray, np.ndarray]]) -> "SurfaceVie
         f'<div><span style="color: {to_hex(ink)}">&#9632;</span> {escape(title)}</div>'
         for title, ink in zip(titles.tolist(), inks, strict=True)
     )
-    style = "position: absolute; top: 8px; left: 8px; font: 14px system-ui, sans-serif; color: #111"
+    font = "clamp(11px, 1.6vw, 14px) system-ui, sans-serif"  # small enough for a phone
+    style = f"position: absolute; top: 8px; left: 8px; font: {font}; color: #111"
     legend = f'<div style="{style}; pointer-events: none">{key}<div>Drag to turn.</div></div>'
     offline = re.sub(r'<link rel="icon"[^>]*>', "", view.html)  # its only link to the internet
+    offline = re.sub("<title>.*?</title>", "<title>The cortex</title>", offline, count=1)
     before, _, after = offline.rpartition("</body>")
     view.html = f"{before}{legend}</body>{after}"
     return view

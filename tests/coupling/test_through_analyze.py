@@ -33,9 +33,9 @@ def test_a_patch_that_changes_network_is_lagged_coupling():
     summary = summarize(analyze(simulated(change="membership", background=0.2)))
     [test] = summary.comparisons
     assert test.lagged_p_value < 0.01 and test.lagged_channels
-    simulated_, where, difference, *_ = map(str, opening_findings(summary))
+    simulated_, difference, *_ = map(str, opening_findings(summary))
     assert "simulated" in simulated_ and "is found in “rest”" in str(*lag_findings(summary))
-    assert "differ in lagged coupling" in difference and "lagged coupling changed at" in where
+    assert "Lagged coupling changed" in difference and "most at" in difference
 
 
 def test_independent_sources_that_weaken_are_power_and_their_map_is_mixing():
@@ -45,7 +45,7 @@ def test_independent_sources_that_weaken_are_power_and_their_map_is_mixing():
     text = " ".join(
         map(str, opening_findings(summary) + map_findings(summary) + lag_findings(summary))
     )
-    assert "differ in what power and mixing" in text and "to “task”, power fell at" in text
+    assert "A change of lagged coupling is not shown" in text and "to “task”, power fell at" in text
     assert "is not shown in “rest”" in text and "is not shown to hold more than mixing" in text
     assert summary.conditions["rest"].mixing_nmi > 0.6
 

@@ -20,7 +20,9 @@ from tests.factories import bare_epochs, planted_analysis, planted_epochs
 def test_a_difference_is_reported_as_one():
     summary = summarize(planted_analysis(planted_epochs(n_trials=10)))
     text = " ".join(map(str, opening_findings(summary)))
-    assert "Their scalp communities differ (p = 0.001" in text and "in what power" in text
+    assert (
+        "of “rest” and “task” differ (p = 0.001" in text and "lagged coupling is not shown" in text
+    )
 
 
 def test_a_null_result_is_reported_as_one():
