@@ -76,6 +76,7 @@ def cohort(
         )
     finally:
         _say_states(states)
+    say("Any notices on single subjects are in the report.")
     conclude(result.summary["opening"], out / "report.html", result.summary["messages"])
     if result.errors:
         raise ValueError(
