@@ -108,7 +108,7 @@ class Effect:
             what = f"{self._noun} from {contrast(test.conditions)}" if not test.by else self._what
             start = f"An effect of {test.by} on" if test.by else "A change of"
             statement = f"{start} {what} is not shown ({self.p_value})."
-            return Finding(About.COUPLING, statement, too_few(test))
+            return Finding(About.COUPLING, statement, too_few(test, self.measure))
         found, numbers = test.measures[self.measure], [self._size]
         effect, reach = found.effect[self._peak], found.reach[self._peak]
         if np.isfinite(reach):

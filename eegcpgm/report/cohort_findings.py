@@ -131,10 +131,11 @@ def _test(study: Study, test: StudyTest) -> Finding:
     return Finding(About.COUPLING, " ".join(parts), caveats)
 
 
-def too_few(test: StudyTest) -> list[str]:
-    """Say so if a test has too few subjects ever to be significant."""
-    # Two of all the patterns of signs, for each of the two kinds of link.
-    smallest_p = min(4 * 0.5 ** len(test.subjects), 1)
+def too_few(test: StudyTest, measure: str = "lagged") -> list[str]:
+    """Say so if a test has too few subjects for a measure ever to be significant."""
+    # Two of all the patterns of signs. Only power at the electrodes is not one of two kinds.
+    n_kinds = 1 if measure == "power" else 2
+    smallest_p = min(n_kinds * 2 * 0.5 ** len(test.subjects), 1)
     return [f"With so few subjects, p cannot fall below {smallest_p:.3g}."] * (smallest_p >= ALPHA)
 
 

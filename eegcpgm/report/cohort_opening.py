@@ -78,7 +78,8 @@ def _answers_to(study: Study, tests: list[StudyTest], lag_caveat: str) -> list[F
         both = sorted(answers(study, clearest.test), key=lambda each: each.p_value.value)
         return [each.finding(lag_caveat) for each in both]
     tested = [each for own in tests for each in effects(study, own, POWER + COUPLING)]
-    p_value = PValue(min(each.p_value.value for each in tested), corrected=True)
+    nearest = min(tested, key=lambda each: each.p_value.value)
+    p_value = nearest.p_value
     if test.by:
         adjusted = f", adjusted for {listed(test.covariates)}" * bool(test.covariates)
         statement = (
@@ -91,7 +92,7 @@ def _answers_to(study: Study, tests: list[StudyTest], lag_caveat: str) -> list[F
             f"Between {names}, no change of power or coupling is shown across subjects "
             f"({full.subject_counts(test)}; smallest {p_value})."
         )
-    return [Finding(About.COUPLING, statement, full.too_few(test))]
+    return [Finding(About.COUPLING, statement, full.too_few(nearest.test, nearest.measure))]
 
 
 def row_name(test: StudyTest) -> str:
