@@ -162,7 +162,7 @@ def test_a_short_finding_has_the_planted_direction_place_and_size(column, index,
 
 def test_a_cohort_of_format_2_opens_and_draws_its_cortex():
     """Release 0.2.0 wrote the folder, from the simulated subjects of tests/release/outputs.py."""
-    cohort = read_cohort(Path(__file__).parent / "format_2_cortex")
+    cohort = read_cohort(Path(__file__).parents[1] / "release/format_2/cohort_with_cortex")
     assert cohort.summary["format_version"] == 2 and cohort.verdict[0] in cohort._repr_html_()
     assert (cohort.places["measure"] == "cortex_lagged").sum() == 100 * 99 / 2
     with offscreen():

@@ -16,7 +16,7 @@ from tests.release import outputs, surface
 HERE = Path(__file__).parent
 RELEASES = {path.stem: json.loads(path.read_text("utf-8")) for path in sorted(HERE.glob("*.json"))}
 FORMAT_1 = HERE / "format_1"
-SUBJECTS = [FORMAT_1 / "subject", *sorted(HERE.glob("format_*/cohort/subjects/*"))]
+SUBJECTS = sorted([*HERE.glob("format_*/subject"), *HERE.glob("format_*/cohort/subjects/*")])
 
 
 def holds(new, old):
@@ -151,3 +151,22 @@ def test_networks_and_a_cohort_of_format_2_open_whole(tmp_path):
         saved = pd.read_csv(folder / f"{name}.tsv", sep="\t", dtype={"subject": str})
         pd.testing.assert_frame_equal(table, saved, atol=1e-6)
     assert len(cohort.between_subjects) == 3
+
+
+def test_networks_and_a_cohort_of_format_3_open_whole(tmp_path):
+    networks = eegcpgm.read_networks(folder := HERE / "format_3" / "subject")
+    networks.save(tmp_path)
+    old = read_summary(folder, "networks.json")
+    del old["files"], old["format_version"]
+    assert holds(read_summary(tmp_path, "networks.json"), old)
+    assert old["notes"]["delays"]["pattern"] == "ramp" and networks.n_networks["rest"] > 0
+    with np.load(folder / "networks.npz") as before, np.load(tmp_path / "networks.npz") as after:
+        for name in before:
+            np.testing.assert_array_equal(after[name], before[name], name)
+
+    cohort = eegcpgm.read_cohort(folder := HERE / "format_3" / "cohort")
+    for name, table in {"tests": cohort.places, "nodes": cohort.nodes}.items():
+        saved = pd.read_csv(folder / f"{name}.tsv", sep="\t", dtype={"subject": str})
+        pd.testing.assert_frame_equal(table, saved, atol=1e-6)
+    with offscreen():
+        assert cohort.plot_rhythms().axes
