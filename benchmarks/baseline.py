@@ -55,11 +55,11 @@ def representative(labels):
 
 def run(epochs):
     """Find each condition's representative trial, and give the seconds that each stage took."""
-    marks = [time.perf_counter()]
+    marks = [time.process_time()]
 
     def stage(function, items):
         results = [function(item) for item in items]
-        marks.append(time.perf_counter())
+        marks.append(time.process_time())
         return results
 
     measures = stage(lambda trial: connectivity(trial, epochs.info["sfreq"]), epochs.get_data())

@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -18,13 +17,12 @@ eegcpgm.compare_conditions(eegcpgm.analyze(epochs), "rest", "imagery")
 
 
 def measure(*arguments):
-    """Run Python in a fresh process; give its peak resident memory in GB, and its seconds."""
-    start = time.perf_counter()
+    """Run Python in a fresh process; give its peak resident memory in GB, and its CPU time."""
     with subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL) as job:
         _, status, usage = os.wait4(job.pid, 0)
     if status:
         sys.exit(f"Failed: {arguments}")
-    return usage.ru_maxrss * 1024 / 1e9, time.perf_counter() - start
+    return usage.ru_maxrss * 1024 / 1e9, usage.ru_utime + usage.ru_stime
 
 
 def write_inputs(folder):

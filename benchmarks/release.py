@@ -1,4 +1,4 @@
-"""Run `find_networks` of release 0.2.0 in a process of its own, from the git history."""
+"""Take release 0.2.0 from the git history, and run its `find_networks` in another process."""
 
 import io
 import os
@@ -32,26 +32,31 @@ while sys.stdin.buffer.peek(1):
 
 
 @cache
-def _server():
+def checkout():
+    """Unpack the release into a temporary folder, which lasts as long as this process."""
     folder = tempfile.TemporaryDirectory()
     archive = subprocess.check_output(
         ["git", "archive", COMMIT, "eegcpgm"], cwd=Path(__file__).parents[1]
     )
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder.name, filter="data")
-    process = subprocess.Popen(
+    return folder
+
+
+@cache
+def _server():
+    return subprocess.Popen(
         [sys.executable, "-c", SERVER],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        cwd=folder.name,  # which comes first in the path
+        cwd=checkout().name,  # which comes first in the path
         env=os.environ | {"OMP_NUM_THREADS": "1"},
     )
-    return process, folder
 
 
 def networks(epochs, points=None):
     """Give some attributes of the release's Networks, its labels at `points`, and its CPU time."""
-    process, _ = _server()
+    process = _server()
     bare = epochs.copy()
     bare.info["temp"] = None  # the release cannot read today's notes
     pickle.dump((bare, np.zeros((1, 3)) if points is None else points), process.stdin)

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 import timeit
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,9 @@ from benchmarks.workload import arguments, as_epochs, conclude, hand_runs, paper
 ROUNDS = 3
 
 
-def seconds(function, repeat=3):
-    return np.median(timeit.repeat(function, number=1, repeat=repeat))
+def seconds(function, repeat=3, timer=time.process_time):
+    """Give the median CPU time, which other work on the machine changes least."""
+    return np.median(timeit.repeat(function, timer=timer, number=1, repeat=repeat))
 
 
 def made_by_make_epochs(folder):
@@ -35,10 +37,7 @@ def over_eigenproblems(epochs, repeat=11):
     matrices = list(map(baseline.laplacian, eegcpgm.trial_connectivity(epochs)))
     jobs = (lambda: eegcpgm.analyze(epochs), lambda: list(map(baseline.eigenvectors, matrices)))
     with threadpool_limits(1):
-        times = [
-            [timeit.timeit(job, timer=time.process_time, number=1) for job in jobs]
-            for _ in range(repeat)
-        ]
+        times = [[seconds(job, 1) for job in jobs] for _ in range(repeat)]
     return np.median([whole / floor for whole, floor in times])
 
 
@@ -48,7 +47,9 @@ def one_round(epochs):
         baseline.run(epochs[:6])
         times = baseline.run(epochs)
     times["analyze"] = seconds(lambda: eegcpgm.analyze(epochs), 5)
-    times["n_jobs=2"] = seconds(lambda: eegcpgm.analyze(epochs, n_jobs=2), 5)
+    for jobs in (1, 2):  # other processes' work shows only on the clock
+        job = partial(eegcpgm.analyze, epochs, n_jobs=jobs)
+        times[f"n_jobs={jobs}, by the clock"] = seconds(job, 3, time.perf_counter)
     times["refined"] = seconds(lambda: eegcpgm.analyze(epochs, method="refined"))
     tenfold = as_epochs(np.tile(epochs.get_data(), (10, 1, 1)))
     times["tenfold"] = seconds(lambda: eegcpgm.analyze(tenfold), 1)
@@ -60,7 +61,7 @@ def one_round(epochs):
         model = eegcpgm.CommunityFeatures(100.0, method=method).fit(epochs)
         times[f"one trial, {method}"] = seconds(lambda model=model: model.labels(next(trials)), 100)
     command = [sys.executable, "-m", "eegcpgm", "--help"]
-    times["help"] = seconds(lambda: subprocess.run(command, capture_output=True, check=True))
+    times["help"] = seconds(partial(subprocess.check_output, command), 3, time.perf_counter)
     return times
 
 
