@@ -1,11 +1,7 @@
 """How the cortex reaches a recording's electrodes: through fsaverage, or a user's own head."""
 
-import hashlib
 import os
-import tempfile
-import zipfile
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -19,6 +15,7 @@ from eegcpgm._notes import Notes
 from eegcpgm.cortex.cap import fit_cap
 from eegcpgm.cortex.regions import N_REGIONS, centroids, compact_groups, parcellate
 from eegcpgm.datasets import fsaverage
+from eegcpgm.datasets.cache import cached_arrays
 from eegcpgm.io.recordings.channels import clean_names
 from eegcpgm.io.text import check_file, reading
 
@@ -83,29 +80,15 @@ def template_head(names: Sequence[str], positions: np.ndarray, notes: Notes) -> 
     return _head(template_sources(), electrodes, gain[np.argsort(order)])
 
 
-def cache_folder() -> Path:
-    """Name the folder for heads: ``EEGCPGM_CACHE``, or else the system's usual place."""
-    import pooch
-
-    return Path(os.environ.get("EEGCPGM_CACHE") or pooch.os_cache("eegcpgm"))
-
-
 @lru_cache(maxsize=4)
 def _cached_gain(electrodes: bytes) -> np.ndarray:
-    """Read a lead field, or compute and keep it. A cache that cannot be used costs only time."""
+    """Read a lead field, or compute and keep it."""
     points = template_sources().points
-    key = hashlib.sha256(_RECIPE + mne.__version__.encode() + electrodes + points.tobytes())
-    path = cache_folder() / f"head-{key.hexdigest()[:32]}.npz"
-    damage = OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile
-    with suppress(*damage), path.open("rb") as file:
-        return np.load(file, allow_pickle=False)["gain"]  # the archive checks its own CRC
-    gain = fsaverage.lead_field(np.frombuffer(electrodes).reshape(-1, 3), points)
-    with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-            np.savez(Path(scratch, path.name), gain=gain)
-            Path(scratch, path.name).replace(path)  # whole, whichever worker is last
-    return gain
+
+    def compute() -> dict[str, np.ndarray]:
+        return {"gain": fsaverage.lead_field(np.frombuffer(electrodes).reshape(-1, 3), points)}
+
+    return cached_arrays("head", _RECIPE + electrodes + points.tobytes(), compute)["gain"]
 
 
 def read_forward(forward: mne.Forward | str | Path) -> mne.Forward:

@@ -4,6 +4,7 @@ The eyes, the heart and the muscles have no skull between them and the electrode
 free dipole in a homogeneous medium. Points are in fsaverage's coordinates, in metres.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,7 @@ def _dipole_field(electrodes: np.ndarray, points: np.ndarray) -> np.ndarray:
     return offsets / np.linalg.norm(offsets, axis=2, keepdims=True) ** 3
 
 
+@cache
 def _belt() -> np.ndarray:
     angles = np.linspace(0, 2 * np.pi, _BELT_POINTS, endpoint=False)
     x, y = _BELT_RADII[0] * np.sin(angles), _BELT_RADII[1] * np.cos(angles)

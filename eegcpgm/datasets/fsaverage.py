@@ -13,6 +13,8 @@ import mne
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
+from eegcpgm.datasets.cache import cached_arrays
+
 SKULL = 0.006  # S/m, MNE's default; brain and scalp have 0.3
 
 _CENTRE = np.array([0, -0.018, 0.01])  # every ray from here crosses each shell once
@@ -108,19 +110,19 @@ def _mesh(name: str) -> dict[str, np.ndarray]:
 
 
 @cache
-def _surface(name: str) -> np.ndarray:
-    """Read a surface as the corners of its triangles, (3, n_triangles, 3), from the centre."""
+def _to_corners(name: str) -> np.ndarray:
+    """Give the matrix (3 n_triangles, 3) that writes a ray as a sum of each triangle's corners."""
     mesh = _mesh(name)
-    return mesh["rr"][mesh["tris"].T].astype(float) - _CENTRE
+    corners = mesh["rr"][mesh["tris"]].astype(float) - _CENTRE
+    return np.linalg.inv(corners.swapaxes(1, 2)).reshape(-1, 3)
 
 
 def _reach(name: str, rays: np.ndarray) -> np.ndarray:
     """Give the distance from the centre to a surface, along unit vectors (n, 3)."""
-    inverse = np.linalg.inv(_surface(name).transpose(1, 2, 0)).reshape(-1, 3)
     reach = np.empty(len(rays))
     for index, ray in enumerate(rays):
         # A ray crosses the triangle of whose corners it is a positive combination.
-        a, b, c = (inverse @ ray).reshape(-1, 3).T
+        a, b, c = (_to_corners(name) @ ray).reshape(-1, 3).T
         reach[index] = 1 / (a + b + c)[(a >= -1e-9) & (b >= -1e-9) & (c >= -1e-9)].max()
     return reach
 
@@ -181,7 +183,16 @@ def _conductor(skull: float) -> mne.bem.ConductorModel:
         )
         for kind, reach, sigma in shells
     ]
-    return mne.make_bem_solution(surfaces, verbose="error")
+
+    def solve() -> dict[str, object]:
+        model = mne.make_bem_solution(surfaces, verbose="error")
+        return {name: value for name, value in model.items() if name != "surfs"}
+
+    # Solving takes most of a head's build, and serves every cap.
+    inputs = [np.ravel(each[name]) for each in surfaces for name in ("rr", "tris", "sigma")]
+    arrays = cached_arrays("conductor", np.concatenate(inputs).tobytes(), solve)
+    solution = {name: value if value.ndim else value.item() for name, value in arrays.items()}
+    return mne.bem.ConductorModel(solution, surfs=surfaces)
 
 
 def make_forward(

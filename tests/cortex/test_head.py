@@ -135,3 +135,19 @@ def test_the_cortex_is_the_one_that_nilearn_gives():
         assert_allclose(
             1000 * points[brain.is_right], meshes[name].parts["right"].coordinates, 1e-6
         )
+
+
+def test_a_conductor_from_the_cache_gives_the_lead_field_of_one_just_solved(tmp_path, monkeypatch):
+    monkeypatch.setenv("EEGCPGM_CACHE", str(tmp_path))
+    monkeypatch.setattr(fsaverage, "_N_RAYS", 42)  # a coarser mesh is solved at once
+    monkeypatch.setattr(fsaverage, "_conductor", fsaverage._conductor.__wrapped__)
+    solve, solved = mne.make_bem_solution, []
+    monkeypatch.setattr(
+        mne, "make_bem_solution", lambda *a, **k: solved.append(solve(*a, **k)) or solved[-1]
+    )
+    arguments = ON_SCALP[:5], np.array([[0.02, 0, 0.04]])
+    first, again = fsaverage.lead_field(*arguments), fsaverage.lead_field(*arguments)
+    assert len(solved) == 1
+    assert not np.allclose(fsaverage.lead_field(*arguments, 0.015), first) and len(solved) == 2
+    monkeypatch.setattr(fsaverage, "_conductor", lambda _: solved[0])
+    assert_array_equal([first, again], [fsaverage.lead_field(*arguments)] * 2)

@@ -138,7 +138,7 @@ def _remaining(
     real, imaginary = cross.real.copy(), cross.imag.copy()
     ridge = _RIDGE * np.diag(_average_referenced(real).diagonal())
     root = np.linalg.cholesky(basis.T @ (real + ridge) @ basis)
-    return real, imaginary, solve_triangular(root, basis.T, lower=True).T
+    return real, imaginary, solve_triangular(root, basis.T, lower=True, check_finite=False).T
 
 
 def _normal_equations(band: BandSpectra, delays: np.ndarray, basis: np.ndarray) -> _Equations:

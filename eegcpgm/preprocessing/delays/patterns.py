@@ -159,8 +159,11 @@ def _robust_solver(design: np.ndarray, values: np.ndarray, variances: np.ndarray
         weighted = design.T * weights / variances
         return np.linalg.solve(weighted @ design, weighted)
 
-    distances = np.ones(len(values))
+    weights = np.ones(len(values))
     for _ in range(_ROUNDS):
-        parameters = solver(1 / np.maximum(distances, 1)) @ values
+        parameters = solver(weights) @ values
         distances = np.abs(values - design @ parameters) / np.sqrt(variances)
+        weights, last_weights = 1 / np.maximum(distances, 1), weights
+        if (weights == last_weights).all():
+            break
     return solver(np.where(distances < _CLEAR, 1, 1e-9))
