@@ -1,3 +1,4 @@
+import gc
 import os
 import threading
 from pathlib import Path
@@ -17,6 +18,13 @@ settings.load_profile("quick")
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 
 
+@pytest.fixture(scope="module", autouse=True)
+def settled_heap():
+    """Spare later garbage collections the search of all the libraries that are loaded by now."""
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real recordings and graphs."""
@@ -27,9 +35,11 @@ def shared():
 
 @pytest.fixture(scope="session", autouse=True)
 def head_cache(tmp_path_factory):
-    """Keep heads out of the user's own cache."""
+    """Keep heads out of the user's own cache, in a folder that this run's workers share."""
+    own = tmp_path_factory.getbasetemp()
+    folder = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("EEGCPGM_CACHE", str(tmp_path_factory.mktemp("heads")))
+        patch.setenv("EEGCPGM_CACHE", str(folder / "heads"))
         yield
 
 

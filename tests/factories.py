@@ -1,5 +1,7 @@
 """Small simulated recordings with a planted answer."""
 
+from functools import cache
+
 import mne
 import numpy as np
 
@@ -26,7 +28,14 @@ def planted_raw(n_trials=6, sfreq=100.0, seed=0, names=NAMES, markers=("rest", "
 
 
 def planted_epochs(**options):
+    if not options:
+        return _usual_epochs().copy()
     return eegcpgm.make_epochs(planted_raw(**options), ["rest", "task"])
+
+
+@cache
+def _usual_epochs():
+    return planted_epochs(seed=0)
 
 
 def planted_analysis(epochs=None, **options):

@@ -3,6 +3,7 @@
 import ast
 import re
 import shutil
+from functools import cache
 from pathlib import Path
 
 import networkx as nx
@@ -26,6 +27,12 @@ def layout():
     return rows, general
 
 
+@cache
+def import_statements(source):
+    nodes = ast.walk(ast.parse(source))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
 def imports(package):
     """Build the graph of modules and what they import, also in functions and for types."""
     paths = {
@@ -37,10 +44,10 @@ def imports(package):
     graph = nx.DiGraph()
     for module, path in paths.items():
         graph.add_node(module)
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        for node in import_statements(path.read_text("utf-8")):
             if isinstance(node, ast.Import):
                 graph.add_edges_from((module, alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
+            else:
                 assert not node.level, f"{module} has a relative import"
                 for name in (f"{node.module}.{alias.name}" for alias in node.names):
                     graph.add_edge(module, name if name in paths else node.module)

@@ -31,6 +31,7 @@ def write_subject(letter, second):
     write_bciciv1_mat(Path("data") / f"BCICIV_calib_ds1{letter}.mat", session)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_full_size_file_from_download_to_report(site, cli, monkeypatch):
     raw, planted = simulate_session()
     padded = np.pad(raw.get_data(), [(0, 0), (0, 190_000 - raw.n_times)], "reflect")

@@ -13,6 +13,7 @@ import pytest
 from mne_bids import BIDSPath, write_raw_bids
 
 from eegcpgm import read_analysis, read_cohort
+from eegcpgm.cli import main
 from eegcpgm.cohort.group import combine_subjects
 from eegcpgm.partitions import nmi
 from eegcpgm.report.cohort import write_group
@@ -28,7 +29,10 @@ FLAGS = [
     "coh",
     "--conditions",
     "rest,task",
+    "--figures",
+    "none",
 ]
+DRAWN = ["--figures", "main"]
 FORMAT_1 = Path(__file__).parents[1] / "release" / "format_1"
 SUBJECTS = ("01", "02", "03")
 
@@ -52,12 +56,9 @@ def bids(tmp_path_factory):
 @pytest.fixture(scope="module")
 def serial(bids, tmp_path_factory):
     out = tmp_path_factory.mktemp("serial")
-    subprocess.run(command(bids, out), check=True, capture_output=True)
+    with pytest.raises(SystemExit, match=r"^0$"), warnings.catch_warnings(action="default"):
+        main(["cohort", str(bids), "--out", str(out), "--jobs", "1", *FLAGS])
     return out
-
-
-def command(bids, out):
-    return [sys.executable, "-m", "eegcpgm", "cohort", bids, "--out", out, "--jobs", "1", *FLAGS]
 
 
 def results(out):
@@ -80,8 +81,6 @@ def test_the_group_result(serial):
     assert pd.read_csv(serial / "cohort.tsv", sep="\t")["n_trials"].tolist() == [6] * 5
     html = (serial / "report.html").read_text(encoding="utf-8")
     assert "p cannot fall below 0.25" in html and "03: This subject has no marker for" in html
-    # Nothing is shown, so there are no empty heads; the released files are written all the same.
-    assert "figures/links_1.svg" not in html and (serial / "figures" / "links_1.svg").exists()
 
 
 def test_only_unfolded_figures_are_drawn_on_request(serial, tmp_path):
@@ -89,6 +88,10 @@ def test_only_unfolded_figures_are_drawn_on_request(serial, tmp_path):
     study = read_cohort(serial)._study
     write_group(tmp_path, combine_subjects(subjects, {}, 0), study, 99, [], "main")
     assert {path.stem for path in tmp_path.glob("figures/*")} == {"consensus"}
+    # Nothing is shown, so there are no empty heads; the released files are written all the same.
+    write_group(tmp_path, combine_subjects(subjects, {}, 0), study, 99, [], "all")
+    html = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "figures/links_1.svg" not in html and (tmp_path / "figures" / "links_1.svg").exists()
 
 
 def test_positions_in_the_folder_win_over_the_template(serial):
@@ -102,7 +105,7 @@ def test_positions_in_the_folder_win_over_the_template(serial):
 
 
 def test_joblib_gives_the_same(bids, serial, cli, tmp_path):
-    assert cli("cohort", bids, "--out", tmp_path, "--jobs", 2, *FLAGS)[0] == 0
+    assert cli("cohort", bids, "--out", tmp_path, "--jobs", 2, *FLAGS, *DRAWN)[0] == 0
     assert results(tmp_path) == results(serial)
 
 
@@ -122,12 +125,15 @@ def test_dask_gives_the_same(bids, serial, cli, tmp_path):
 
 @pytest.mark.usefixtures("no_figures")
 def test_a_killed_run_resumes(bids, serial, cli, tmp_path):
-    with subprocess.Popen(command(bids, tmp_path), stderr=subprocess.DEVNULL) as process:
+    # Drawing leaves time to kill it in the middle of a subject.
+    flags = ["cohort", bids, "--out", tmp_path, "--jobs", "1", *FLAGS, *DRAWN]
+    command = [sys.executable, "-m", "eegcpgm", *flags]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None and not (tmp_path / "subjects" / "sub-02").exists():
             time.sleep(0.02)
         process.kill()
     assert not (tmp_path / "summary.json").exists()
-    _, text = cli("cohort", bids, "--out", tmp_path, "--jobs", 1, *FLAGS)
+    _, text = cli(*flags)
     assert "01: up to date" in text and "02: analysed" in text
     assert results(tmp_path) == results(serial)
 

@@ -17,11 +17,11 @@ from eegcpgm.cohort.participants import read_participants
 from eegcpgm.cortex.atlas import atlas_names
 from eegcpgm.cortex.head import template_head
 from eegcpgm.io.recordings.positions import template_positions
-from eegcpgm.report.page import Page
 from eegcpgm.viz.style import canvas, offscreen
 from tests.scenarios import CAP_19
 
 OPTIONS = {"fixed_length": 4, "measures": "coh", "n_communities": 2, "density": 0.3, "n_jobs": 1}
+OPTIONS |= {"figures": "none"}
 TABLE = "participant_id\tgroup\tage\tsex\ttwin\n" + "".join(
     f"sub-{k:02}\t{'=ill' if k % 2 else 'well'}\t{'n/a' if k == 11 else 20 + k * 7 % 13}"
     f"\t{'FM'[k % 3 == 0]}\t{k % 2}\n"
@@ -59,11 +59,7 @@ def bids(tmp_path_factory):
 @pytest.fixture(scope="module")
 def study(bids, tmp_path_factory):
     out = tmp_path_factory.mktemp("out")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Page, "figure", lambda *_: None)
-        return analyze_cohort(
-            bids, out, task="rest,math", by="group", covariates="age", **OPTIONS
-        ), out
+    return analyze_cohort(bids, out, task="rest,math", by="group", covariates="age", **OPTIONS), out
 
 
 def test_the_change_between_tasks_is_found_located_and_qualified(study):

@@ -8,6 +8,7 @@ from unittest.mock import patch
 import mne
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from scipy.spatial import KDTree
 
 import eegcpgm
@@ -53,6 +54,7 @@ def run_commands(folder):
     first, *_ = (write_recording(folder / "bids", subject) for subject in (1, 2, 3))
     with (
         patch.object(Figure, "savefig", lambda _, path, **__: Path(path).touch()),
+        patch.object(ConstrainedLayoutEngine, "execute"),
         warnings.catch_warnings(action="ignore", category=eegcpgm.DataWarning),
     ):
         for command, source in (("run", first), ("cohort", folder / "bids")):
