@@ -55,11 +55,10 @@ class Terminal:
         held = self.release(unless_in=report.read_text(encoding="utf-8"))
         remarks = [f"Warning: {text}" for text in held]
         remarks += [f"Note: {text}" for text in notices if text not in self._is_held]
-        counts = {"warnings": len(self._is_held), "notes": len(remarks) - len(held)}
-        kinds = " and ".join(f"{kind} ({count})" for kind, count in counts.items() if count)
+        warnings = f"warnings ({len(self._is_held)}) and " * bool(self._is_held)
         fill = textwrap.TextWrapper(100, "- ", "  ", break_on_hyphens=False).fill
         ending = "\n".join([*map(fill, findings), f"Report: {report}"])
-        pointer = f"Read the whole {kinds} in the report."
+        pointer = f"Read all {warnings}notices in the report."
         room = MOST_WORDS - self._n_words - len(f"{ending} {pointer}".split())
 
         is_complete = True

@@ -157,6 +157,10 @@ def _add_changes(page: Page, study: Study, test: StudyTest, in_cortex: bool) -> 
             "at the average reference. Ringed electrodes, and any links that are drawn, are "
             "significant after correction."
         )
+        if "zero_lag" in shown:
+            caption += (
+                " Zero-lag links have no delay, so power and mixing can explain their change."
+            )
     else:
         return
     name += f"_{_number(study, test)}"

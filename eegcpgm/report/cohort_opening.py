@@ -111,7 +111,9 @@ def add_cohort_contrasts(page: Page, group: Group, study: Study) -> None:
         rows.append(Row(name, power.cell(), coupling.cell(), of_maps))
     rows += [Row(name, untested, untested, verdict_cell(p)) for name, p in communities.items()]
     shown = [each for test in study.tests for each in answers(study, test) if each.p_value.shown]
-    caveats = ["Each size is that of the strongest place, so it is likely too large."] * bool(shown)
+    caveats = ["Each place was chosen for its effect, so its size is likely too large."] * bool(
+        shown
+    )
     if any(each.in_cortex for each in shown):
         caveats.append(coarse_places(len(group.channels)) or PRECISION)
     add_contrasts(page, rows, lag_caveat_of(group), *caveats)

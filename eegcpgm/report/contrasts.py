@@ -49,5 +49,6 @@ def add_contrasts(page: Page, rows: Sequence[Row], lag_caveat: str, *caveats: st
         lag_caveat * any(row.coupling.shown for row in rows),
         POWER_MOVES_MAPS * any(row.communities.shown for row in rows),
         *caveats,
-        "The p-values are corrected. Where a change is not shown, there may still be one.",
+        "The p-values are corrected. “Not shown” means not significant; there may still be a "
+        "change.",
     )

@@ -57,7 +57,7 @@ class PValue:
 
 SIMULATED = Finding(About.DATA, "These data are simulated; no person was recorded.")
 WEAKER_SOURCE = "a source that only weakens looks like weaker coupling"
-POWER_MAY_EXPLAIN = "Power may explain changes of coupling: a weaker source looks less coupled."
+POWER_MAY_EXPLAIN = "Power may explain changes of coupling: a stronger source looks more coupled."
 POWER_MOVES_MAPS = "Power alone can change communities."
 
 

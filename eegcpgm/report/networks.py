@@ -31,7 +31,10 @@ def add_opening_figure(page: Page, networks: Networks, first: list[Finding]) -> 
             "components",
             partial(networks.plot_components, drawn),
             "A component is one signal unmixed from the electrodes, as by independent component "
-            f"analysis. {cortex.PRECISION}" + tests * bool(len(networks.tests)),
+            "analysis. Its coupling is how closely its own sources follow each other with a delay, "
+            f"from 0 to 1; if they do, it is a network. {cortex.PRECISION}"
+            + tests
+            * bool(len(networks.tests)),
         )
         page.attachment("brain", lambda: networks.view_brain().get_standalone(), TURN)
     return drawn
@@ -88,8 +91,9 @@ def _add_components(page: Page, networks: Networks, drawn: list[int]) -> None:
     _add_table(page, table)
     page.note(
         "Names are from the Desikan-Killiany atlas. Trust no component whose split-half r is below "
-        "0.6. The p-value is for the coupling that artefacts, stronger networks and doubtful "
-        "delays leave, so a large coupling can fail it. component_tests.tsv has every test.",
+        "0.6. Coupling is tested after what artefacts, stronger networks and the amplifier could "
+        "add is taken off, so a large value can fail. A value below 0 is chance. "
+        "component_tests.tsv has every test.",
         "" if len(table) < len(found.table) else f"None was set aside. {_overruling(0, 'eye')}",
         lag_caveat(networks._notes.delays) * any(networks.n_networks.values()),
     )
@@ -230,8 +234,8 @@ def add_network_details(page: Page, networks: Networks, said: list[Finding]) -> 
     page.paragraph(
         "This is a separate test, of each region's lagged coupling with all the others. It can "
         "find a region that moves from one network to another, which the test of a component's "
-        "coupling can miss. But only that test guards against a source that merely weakens, so "
-        "the two can disagree."
+        "coupling can miss. But only the components' test rules out a change of power, so the two "
+        "can disagree. A region can change its partners and keep its strength."
         if len(networks.tests)
         else "Each region's lagged coupling with all the others is compared between conditions."
     )

@@ -30,8 +30,17 @@ def opening_findings(summary: Summary, networks: Networks | None = None) -> list
         candidates.append(Finding(About.COUPLING, statement))
         candidates += map_findings(summary) + lag_findings(summary)
     elif not networks:
-        candidates += map_findings(summary)[:1]
+        candidates += _no_other_pair(summary) + map_findings(summary)[:1]
     return first_screen(data_findings(summary), candidates)
+
+
+def _no_other_pair(summary: Summary) -> list[Finding]:
+    """Where several pairs were tested and none differs, say so: only the clearest is named."""
+    n_pairs = len(summary.comparisons)
+    p_values = [p for index in range(n_pairs) for p in pair_p_values(summary, index)]
+    if n_pairs == 1 or not all(p and not p.shown for p in p_values):
+        return []
+    return [Finding(About.COUPLING, f"None of the {n_pairs} contrasts is significant.")]
 
 
 def _on_scalp(summary: Summary) -> list[Finding]:
@@ -113,9 +122,12 @@ def _power_at_electrodes(summary: Summary, index: int) -> Cell:
     """Name the largest changes or, failing any, give the test of power and mixing together."""
     test, (lagged, zero_lag, _) = summary.comparisons[index], pair_p_values(summary, index)
     changes = largest_first(test.power_channels, test.power_change, summary.channels)
+    largest = _first_few([f"{name} {size:+.1f} dB" for name, size in changes.items()])
     if changes and lagged and zero_lag and (lagged.shown or zero_lag.shown):
-        return Cell(_first_few([f"{name} {size:+.1f} dB" for name, size in changes.items()]), True)
+        return Cell(largest, True)
     cell = verdict_cell(zero_lag)
+    if changes:  # they pass their own test, which is not corrected for the contrasts
+        return cell._replace(text=f"{cell.text}, but a lead at {largest}")
     return cell._replace(text=f"power or mixing {cell.text}") if cell.shown else cell
 
 
@@ -144,10 +156,17 @@ def _components(networks: Networks, pair: tuple[str, str], measure: str) -> Cell
     found = networks._findings
     whole, clusters = (cortex.of_pair(t, pair, measure) for t in (found.tests, found.time_tests))
 
+    brain_regions = found.table.query("kind == 'brain'")["region"]
+
+    def place(component: int) -> str:
+        region = found.table["region"][component]
+        is_shared = (brain_regions == region).sum() > 1
+        return f"{region} (component {component})" if is_shared else str(region)
+
     def named(tests: pd.DataFrame) -> str:
         shown = clearest_first(found, tests).drop_duplicates("component")
         names = [
-            f"{found.table['region'][component]} {cortex.effect_text(effect, measure, '+')}"
+            f"{place(component)} {cortex.effect_text(effect, measure, '+')}"
             for component, effect in zip(shown["component"], shown["effect"], strict=True)
         ]
         return _first_few(names)

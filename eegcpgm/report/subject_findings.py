@@ -41,10 +41,10 @@ def _has_spectra(summary: Summary) -> bool:
 
 def map_findings(summary: Summary) -> list[Finding]:
     """Count what the maps were made from, and judge them against mixing."""
-    counts = listed([f"{e.n_trials} of “{name}”" for name, e in summary.conditions.items()])
+    counts = listed([f"{e.n_trials} for “{name}”" for name, e in summary.conditions.items()])
     statement = (
         f"The scalp maps split {len(summary.channels)} electrodes into {summary.n_communities} "
-        f"communities in each trial: {counts}."
+        f"communities in each trial. The numbers of trials are {counts}."
     )
     mixing = [Finding(About.MIXING, _mixing(summary))] * _has_spectra(summary)
     return [Finding(About.COMMUNITIES, statement), *mixing]
@@ -68,9 +68,13 @@ def pair_findings(summary: Summary, index: int) -> list[Finding]:
         found = found.with_caveat(lag_caveat(summary.notes.delays) * lagged.shown)
     else:
         statement = (
-            f"A difference between {pair} is not shown at the electrodes, in lagged coupling "
-            f"({lagged}) or in power and mixing ({zero_lag}); they may still differ."
+            f"A difference between {pair} is not shown at the electrodes: neither lagged coupling "
+            f"({lagged}) nor power and mixing ({zero_lag}) changed significantly over the whole "
+            "head, though they may still differ."
         )
+        if moves := _power_moves(comparison, summary.channels):
+            first, second = comparison.conditions
+            statement += f" From “{first}” to “{second}”, power {moves}, but that is only a lead."
         found = Finding(About.COUPLING, statement)
     for caveat in caveats_of(comparison):
         found = found.with_caveat(caveat)
@@ -95,11 +99,12 @@ def _mixing(summary: Summary) -> str:
     for departs in (False, True):
         if names := [n for n, (t, h) in judged.items() if (t < h - MIXING_MARGIN) == departs]:
             surrogates, halves = zip(*(judged[name] for name in names), strict=True)
-            verdict = "may hold" if departs else "is not shown to hold"
+            verdict = "may hold more than" if departs else "can be explained by"
             sentences.append(
-                f"The scalp map of {quote(names)} {verdict} more than mixing (volume conduction): "
-                "it agrees with a zero-lag surrogate's at a normalised mutual information (NMI) of "
-                f"{span(surrogates)}, and its split halves agree at {span(halves)}."
+                f"The scalp map of {quote(names)} {verdict} mixing (volume conduction). It agrees "
+                "with the map of noise that is mixed alike (a zero-lag surrogate) at a normalised "
+                f"mutual information (NMI) of {span(surrogates)}, and two halves of its trials "
+                f"agree at {span(halves)}; 1 is identical."
             )
     return " ".join(sentences)
 
@@ -137,16 +142,22 @@ def largest_first(
     return dict(sorted(own.items(), key=lambda item: -abs(item[1])))
 
 
-def _changes(test: Comparison, channels: list[str], lagged: PValue, zero_lag: PValue) -> Finding:
-    """Say what became of power and of lagged coupling, where one of them is shown to change."""
+def _power_moves(test: Comparison, channels: list[str]) -> str:
+    """Write "fell at C3 (by up to 2.7 dB), and rose at ...", or nothing if no electrode passes."""
     power = largest_first(test.power_channels, test.power_change, channels)
     moves = [
-        f"{word} at {some(names, 4)} (by up to {abs(power[names[0]]):.1f} dB)"
+        f"{word} at {some(names, 4)} "
+        f"(by {'up to ' * (len(names) > 1)}{abs(power[names[0]]):.1f} dB)"
         for word, sign in (("fell", -1), ("rose", 1))
         if (names := [name for name, change in power.items() if sign * change > 0])
     ]
-    if moves:
-        of_power = f"power {', and '.join(moves)}"
+    return ", and ".join(moves)
+
+
+def _changes(test: Comparison, channels: list[str], lagged: PValue, zero_lag: PValue) -> Finding:
+    """Say what became of power and of lagged coupling, where one of them is shown to change."""
+    if moves := _power_moves(test, channels):
+        of_power = f"power {moves}"
     elif zero_lag.shown:
         of_power = f"power or mixing changed ({zero_lag}), though no electrode stands out"
     else:

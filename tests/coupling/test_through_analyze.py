@@ -46,7 +46,7 @@ def test_independent_sources_that_weaken_are_power_and_their_map_is_mixing():
         map(str, opening_findings(summary) + map_findings(summary) + lag_findings(summary))
     )
     assert "A change of lagged coupling is not shown" in text and "to “task”, power fell at" in text
-    assert "is not shown in “rest”" in text and "is not shown to hold more than mixing" in text
+    assert "is not shown in “rest”" in text and "can be explained by mixing" in text
     assert summary.conditions["rest"].mixing_nmi > 0.6
 
 

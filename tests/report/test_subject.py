@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from eegcpgm import DataWarning, analyze, make_epochs, read_analysis, write_report
-from eegcpgm.datasets import simulate_session
+from eegcpgm.datasets import load_physionet, simulate_session
 from eegcpgm.report.finding import About, Finding, first_screen
 from eegcpgm.report.methods import methods
 from eegcpgm.report.opening import opening_findings
@@ -30,6 +30,14 @@ def test_a_null_result_is_reported_as_one():
     text = " ".join(map(str, opening_findings(summarize(planted_analysis(same)))))
     assert "A difference between “a” and “b” is not shown" in text
     assert "no difference" not in text.lower() and "” differ" not in text
+
+
+def test_an_electrode_that_the_whole_head_does_not_confirm_is_a_lead(shared):
+    epochs = make_epochs(load_physionet(10, data_dir=shared), ["rest", "left", "right"])
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        text = " ".join(map(str, opening_findings(summarize(analyze(epochs)))))
+    assert re.search(r"power fell at C4 \(by 2.\d dB\), but that is only a lead", text)
+    assert "None of the 3 contrasts is significant" in text
 
 
 def test_six_confounded_conditions_fit_the_first_screen():
