@@ -94,7 +94,9 @@ def courses(data):
 
 def study(data):
     with tempfile.TemporaryDirectory() as out:
-        cohort = eegcpgm.analyze_cohort(data / "eegmat", out, task="rest,math", fixed_length=4)
+        cohort = eegcpgm.analyze_cohort(
+            data / "eegmat", out, task="rest,math", fixed_length=4, figures="none"
+        )
     save("study", cohort.plot_changes(show=False))
 
 
