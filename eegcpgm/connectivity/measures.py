@@ -11,20 +11,43 @@ from eegcpgm.connectivity.spectra import coherency, cut_windows, fourier_basis, 
 
 Band = tuple[float, float]
 
+_NO_LAG = 1e-150  # stands for an imaginary part of zero; two cotangents' product then stays finite
+
+
+def _coherence(z: np.ndarray) -> np.ndarray:
+    """Average ``|z|`` over the frequencies; z is the coherency, (n_freqs, n_pairs)."""
+    return np.abs(z).mean(axis=0)
+
 
 def _imaginary_coherence(z: np.ndarray) -> np.ndarray:
-    """Give ``|Im z|``. The sign tells only which channel leads."""
-    return np.abs(z.imag)
+    """Average ``|Im z|``. The sign tells only which channel leads."""
+    return np.abs(z.imag).mean(axis=0)
 
 
 def _phase_difference(z: np.ndarray) -> np.ndarray:
-    """Give ``|angle(z)|`` in [0, pi], from its cotangent, at half the cost of `np.angle`."""
-    cotangent = z.real / (np.abs(z.imag) + 1e-300)
-    return np.pi / 2 - np.arctan(cotangent, out=cotangent)
+    """Average ``|angle(z)|``, which lies in [0, pi].
+
+    Taking every angle with `np.angle` would cost a sixth of `analyze`. So the angles are added two
+    at a time, by ``cot(a + b) = (cot a cot b - 1) / (cot a + cot b)``, and only the sums are taken.
+    A sum exceeds pi where the denominator is negative.
+    """
+    cotangents = z.real / (np.abs(z.imag) + _NO_LAG)
+    half = len(z) // 2
+    first, second, odd_one = cotangents[:half], cotangents[half : 2 * half], cotangents[2 * half :]
+    denominators = first + second
+    with np.errstate(divide="ignore", over="ignore"):  # the cotangent of pi is infinite
+        of_sums = (first * second - 1) / denominators
+    past_pi = np.pi * np.signbit(denominators).sum(axis=0)
+    return (_sum_of_angles(of_sums) + past_pi + _sum_of_angles(odd_one)) / len(z)
+
+
+def _sum_of_angles(cotangents: np.ndarray) -> np.ndarray:
+    """Add up angles in [0, pi] along the first axis, given their cotangents."""
+    return (np.pi / 2 - np.arctan(cotangents)).sum(axis=0)
 
 
 FROM_COHERENCY: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "coh": np.abs,
+    "coh": _coherence,
     "imcoh": _imaginary_coherence,
     "phase": _phase_difference,
 }
@@ -94,7 +117,7 @@ def measure_pairs(
         z = coherency(trial, fourier_basis(length, sfreq, *band, n_freqs))
         for name, row in zip(measures, rows, strict=True):
             if name in FROM_COHERENCY:
-                row[:] = FROM_COHERENCY[name](z).mean(axis=0)
+                row[:] = FROM_COHERENCY[name](z)
             else:
                 row[:] = _mne_measure(name, cut_windows(trial, length), sfreq, band)
     return layers.reshape(-1, layers.shape[2])

@@ -118,7 +118,9 @@ def align_runs(
     if any(np.any(np.diff(indices) < 0) for indices in chosen):
         notes.warn("The runs order their channels differently, and are aligned by name.")
     for run, indices in zip(given, chosen, strict=True):
-        if derived := _derived(mne.pick_info(run.info, indices), shared):
+        is_whole = indices == list(range(len(run.ch_names)))  # copying an Info is slow
+        info = run.info if is_whole else mne.pick_info(run.info, indices)
+        if derived := _derived(info, shared):
             earlier = notes.preprocessing.get("derived_channels", {})
             notes.preprocessing["derived_channels"] = earlier | derived
     ready = [prepared(run, indices, notes) for run, indices in zip(given, chosen, strict=True)]

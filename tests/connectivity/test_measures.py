@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 from eegcpgm import trial_connectivity
+from eegcpgm.connectivity.measures import FROM_COHERENCY
 from tests.factories import physionet_epochs, planted_epochs
 
 
@@ -97,3 +98,13 @@ def test_narrow_types_do_not_overflow(dtype):
 def test_bad_input_names_its_cause(data, options, message):
     with pytest.raises(ValueError, match=message):
         trial_connectivity(data, **{"sfreq": 100} | options)
+
+
+@given(st.integers(0, 999), st.integers(1, 15))
+def test_the_mean_phase_is_numpys_also_at_the_axes(seed, n_freqs):
+    rng = np.random.default_rng(seed)
+    z = rng.random((n_freqs, 200)) * np.exp(2j * np.pi * rng.random((n_freqs, 200)))
+    special = rng.choice([1, -1, 1j, -1j, 0.6 + 0.8j, -0.6 + 0.8j, 1 + 1e-17j], z.shape)
+    z[:, :100] = special[:, :100]
+    expected = np.abs(np.angle(z)).mean(axis=0)
+    assert_allclose(FROM_COHERENCY["phase"](z), expected, rtol=0, atol=1e-14)
