@@ -15,7 +15,10 @@ def demo(
     jobs: Jobs = 1,
 ) -> None:
     """Find planted networks in simulated EEG; needs no data and no network."""
+    from joblib import Parallel, delayed
+
     from eegcpgm._checks import as_seed
+    from eegcpgm.datasets.fsaverage import solve_ahead
     from eegcpgm.datasets.simulated_networks import simulate_networks
     from eegcpgm.io.results import check_writable
     from eegcpgm.networks.find import find_networks
@@ -27,10 +30,13 @@ def demo(
 
     check_writable(out)
     say("Simulating networks in the cortex...")
+    # On a first run, the simulation's head and the analysis's each take 10 s, so do both at once.
+    solving = Parallel(2, return_as="generator")([delayed(solve_ahead)()])
     epochs, truth = simulate_networks(
         100, n_patches=4, change="membership", random_state=as_seed(seed)
     )
     analysis = analyze(epochs, method=method, random_state=seed, n_jobs=jobs, progress=True)
+    list(solving)
     networks = find_networks(epochs, random_state=seed)
     say("Testing, and drawing the report...")
     opening = partial(add_recovery, analysis=analysis, networks=networks, truth=truth)

@@ -13,6 +13,7 @@ import mne
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
+from eegcpgm._parallel import single_threaded_blas
 from eegcpgm.datasets.cache import cached_arrays
 
 SKULL = 0.006  # S/m, MNE's default; brain and scalp have 0.3
@@ -185,7 +186,8 @@ def _conductor(skull: float) -> mne.bem.ConductorModel:
     ]
 
     def solve() -> dict[str, object]:
-        model = mne.make_bem_solution(surfaces, verbose="error")
+        with single_threaded_blas():  # so that it rounds alike in any process
+            model = mne.make_bem_solution(surfaces, verbose="error")
         return {name: value for name, value in model.items() if name != "surfs"}
 
     # Solving takes most of a head's build, and serves every cap.
@@ -193,6 +195,11 @@ def _conductor(skull: float) -> mne.bem.ConductorModel:
     arrays = cached_arrays("conductor", np.concatenate(inputs).tobytes(), solve)
     solution = {name: value if value.ndim else value.item() for name, value in arrays.items()}
     return mne.bem.ConductorModel(solution, surfs=surfaces)
+
+
+def solve_ahead() -> None:
+    """Put the solved conductor into the cache, so that another process can do that meanwhile."""
+    _conductor(SKULL)
 
 
 def make_forward(
