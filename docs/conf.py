@@ -10,7 +10,7 @@ extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autos
 
 # The pages use only what GitHub's Markdown shows too: tables, $math$ and links to headings.
 myst_enable_extensions = ["dollarmath"]
-myst_heading_anchors = 3
+myst_heading_anchors = 4
 
 # A name in single backticks becomes a link where the reference has it, and code elsewhere.
 default_role = "py:obj"
