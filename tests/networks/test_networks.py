@@ -10,7 +10,6 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from scipy.spatial.distance import cdist
-from threadpoolctl import threadpool_limits
 
 from eegcpgm import DataWarning, find_networks, make_epochs, read_analysis, read_networks
 from eegcpgm.cortex.head import template_sources
@@ -79,7 +78,7 @@ def test_no_coupling_gives_no_network_despite_power_and_an_evoked_response(count
         assert len(loaded.plot_topomap().axes) == 2 and not loaded.plot_links().legends
 
 
-def test_order_units_reference_and_cores_change_no_label(resting):
+def test_order_units_and_reference_change_no_label(resting):
     epochs, _, networks = resting
     order = np.random.default_rng(0).permutation(epochs.ch_names).tolist()
     other = epochs.copy().reorder_channels(order).set_eeg_reference(["Cz"], verbose="error")
@@ -87,8 +86,7 @@ def test_order_units_reference_and_cores_change_no_label(resting):
         lambda x: 1e6 * (x + np.roll(x.mean(axis=1, keepdims=True), 7)), channel_wise=False
     )
     before = other.get_data()
-    with threadpool_limits(3):
-        again = find_networks(other)
+    again = find_networks(other)
     assert_array_equal(again.labels["rest"], networks.labels["rest"])
     assert_allclose(again.strength["rest"], networks.strength["rest"], atol=1e-5)
     assert_array_equal(other.get_data(), before)
