@@ -244,7 +244,7 @@ def plot_mixing(
             raise ValueError("This result was saved without its spectra. Analyse the data again.")
         agreement = f"{name}\nmixed noise, NMI {self.mixing_nmi[name]:.2f}"
         panels += [(f"{name}\nconsensus", self.consensus[name], None), (agreement, surrogate, None)]
-    return scalp.plot_partitions(_positions(self), panels, None, axes, show)
+    return scalp.plot_partitions(_positions(self), panels, None, axes, show, in_pairs=True)
 
 
 def plot_selection(self: Result, *, axes: AxesLike = None, show: bool = True) -> Figure:

@@ -31,11 +31,12 @@ _HEAD = (3.1, 3.7)
 
 
 def _side_by_side(
-    axes: AxesLike, n_panels: int, panel: tuple[float, float]
+    axes: AxesLike, n_panels: int, panel: tuple[float, float], in_pairs: bool = False
 ) -> tuple[Figure, list[Axes]]:
-    """Give one axes for each panel, in rows of at most four."""
+    """Give one axes for each panel, in rows of at most four, which part no pair."""
     n_rows = 1 if axes is not None else math.ceil(n_panels / 4)
-    figure, grid = canvas(axes, n_rows, math.ceil(n_panels / n_rows), panel)
+    n_columns = math.ceil(n_panels / n_rows)
+    figure, grid = canvas(axes, n_rows, n_columns + in_pairs * (n_columns % 2), panel)
     for spare in grid.ravel()[n_panels:]:
         spare.remove()
     return figure, list(grid.ravel()[:n_panels])
@@ -47,10 +48,11 @@ def plot_partitions(
     names: list[str] | None,
     axes: AxesLike,
     show: bool,
+    in_pairs: bool = False,
 ) -> Figure:
     """Draw topomaps with hard borders; a panel is (title, labels, electrodes to ring)."""
     scalp = Scalp(positions)
-    figure, row = _side_by_side(axes, len(panels), _HEAD)
+    figure, row = _side_by_side(axes, len(panels), _HEAD, in_pairs)
     for ax, (title, labels, ringed) in zip(row, panels, strict=True):
         scalp.fill(ax, colours(labels))
         scalp.borders(ax, labels)
