@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 
 import eegcpgm
 from eegcpgm.io.results import is_intact, read_summary
@@ -74,6 +75,10 @@ def test_commands_keep_writing_their_files(pinned, written):
 
 
 @pinning("cpgm")
+@pytest.mark.skipif(
+    np.lib.NumpyVersion(scipy.__version__) < "1.16.0",
+    reason="the older COBYLA fits MNE's sphere model otherwise, so the simulated input differs",
+)
 def test_cpgm_keeps_its_labels_and_p_values(pinned):
     def text(labels):
         return "".join(map(str, labels))
