@@ -41,10 +41,10 @@ def _has_spectra(summary: Summary) -> bool:
 
 def map_findings(summary: Summary) -> list[Finding]:
     """Count what the maps were made from, and judge them against mixing."""
-    counts = listed([f"{e.n_trials} for “{name}”" for name, e in summary.conditions.items()])
+    counts = listed([f"{e.n_trials} of “{name}”" for name, e in summary.conditions.items()])
     statement = (
         f"The scalp maps split {len(summary.channels)} electrodes into {summary.n_communities} "
-        f"communities in each trial. The numbers of trials are {counts}."
+        f"communities in each trial. The trials are {counts}."
     )
     mixing = [Finding(About.MIXING, _mixing(summary))] * _has_spectra(summary)
     return [Finding(About.COMMUNITIES, statement), *mixing]

@@ -24,7 +24,7 @@ def test_many_warnings_are_counted_and_left_to_the_report(report, capsys):
     terminal.release()
     printed = "".join(capsys.readouterr())
     assert len(printed.split()) <= 200 and printed.count("word") == 120
-    assert printed.count("<0>") == 1 and "warnings (12) and notes (1) in the report" in printed
+    assert printed.count("<0>") == 1 and "warnings (12) and notices in the report" in printed
 
 
 def test_a_warning_that_the_report_lacks_is_printed_whole(report, capsys):
