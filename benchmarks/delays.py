@@ -177,7 +177,7 @@ def null_networks(seed, *null):
 
 def network_alarms(options):
     checks = {}
-    for null in NULLS[:5]:
+    for null in NULLS[:6]:
         rate = draws(options, null_networks, options.data_dir, *null)["alarm"].mean()
         name = f"find_networks, {', '.join(filter(None, null))}: {rate:.1%}"
         print(name, flush=True)
