@@ -1,7 +1,10 @@
 """The record of an amplifier's delays: what was measured, what was done, and what follows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
+
+import numpy as np
 
 from eegcpgm._checks import quoted
 
@@ -47,6 +50,10 @@ class Delays:
     def from_saved(cls, saved: dict[str, Any] | None) -> Self:
         """Undo `dataclasses.asdict`. Results of formats 1 and 2 hold none, and were not aligned."""
         return cls(**(saved or {}))
+
+    def removed_from(self, names: Sequence[str]) -> np.ndarray:
+        """Give the seconds that were removed from some channels; 0 for one that kept its time."""
+        return np.array([self.seconds.get(name, 0) for name in names])
 
     @property
     def span(self) -> float:

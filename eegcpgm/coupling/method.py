@@ -68,8 +68,8 @@ def analyze_coupling(
                 continue
             # 3. The lagged part of each trial's cross-spectrum, against time-reversed surrogates.
             #    Where delays were removed, what the correction's error could add is left out.
-            if seconds := design.notes.delays.seconds:
-                removed = np.array([seconds.get(channel, 0) for channel in design.ch_names])
+            if design.notes.delays.seconds:
+                removed = design.notes.delays.removed_from(design.ch_names)
                 white = without_faint_components(white)
                 lags = without_residual_delays(matrix_logs(white).imag, white.patterns, removed)
             else:

@@ -60,7 +60,7 @@ def reference_leak(delays: Delays, names: Sequence[str]) -> np.ndarray:
     """
     if not (delays.rereferenced and delays.seconds):
         return np.zeros((0, len(names)))
-    pattern = np.array([delays.seconds.get(name, 0) for name in names])
+    pattern = delays.removed_from(names)
     return (pattern - pattern.mean())[None]
 
 

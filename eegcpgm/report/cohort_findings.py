@@ -19,7 +19,7 @@ from eegcpgm.report.finding import (
     confound,
     verdict,
 )
-from eegcpgm.report.wording import listed, p_text, quote, some, span
+from eegcpgm.report.wording import contrast, listed, p_text, quote, some, span
 
 ASSOCIATION = "A difference between subjects is an association: their heads and caps differ too."
 NO_TESTS = Finding(
@@ -91,11 +91,10 @@ def _communities(comparison: GroupComparison, corrected: bool) -> Finding:
 def _question(test: StudyTest, measures: str = "links") -> str:
     """Name what was looked for."""
     if not test.by:
-        first, second = test.conditions
-        return f"A change of {measures} in the same direction from “{first}” to “{second}”"
+        return f"A change of {measures} in the same direction from {contrast(test.conditions)}"
     what = f"the {measures} of {quote(test.conditions)}"
     if len(test.conditions) == 2:
-        what = "the change from “{}” to “{}”".format(*test.conditions)
+        what = f"the change from {contrast(test.conditions)}"
     adjusted = f", adjusted for {listed(test.covariates)}," * bool(test.covariates)
     return f"An effect of {test.by} on {what}{adjusted}"
 

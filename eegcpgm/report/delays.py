@@ -7,7 +7,7 @@ import numpy as np
 
 from eegcpgm._delays import Delays
 from eegcpgm.report.page import Page
-from eegcpgm.report.wording import listed, some, span
+from eegcpgm.report.wording import counted, listed, some, span
 from eegcpgm.viz.charts import plot_delays
 
 _OUTCOMES = {
@@ -29,7 +29,7 @@ def add_delays(page: Page, delays: Delays) -> None:
         np.array([values.get(name, np.nan) for name in names])
         for values in (delays.estimates, delays.errors)
     )
-    removed = np.array([delays.seconds.get(name, 0) for name in names])
+    removed = delays.removed_from(names)
     page.figure(
         "delays",
         partial(plot_delays, names, estimates, errors, removed, None, False),
@@ -62,7 +62,7 @@ def cohort_sentence(records: Sequence[Delays]) -> str:
     for status, outcome in _OUTCOMES.items():
         if spans := [1000 * record.span for record in records if record.status == status]:
             size = f" (spanning {span(spans, '.1f')} ms)" * (status == "found")
-            parts.append(f"{outcome} in {len(spans)} subject{'s' * (len(spans) > 1)}{size}")
+            parts.append(f"{outcome} in {counted(len(spans), 'subject')}{size}")
     return f"Delays between the amplifier's channels were {listed(parts)}."
 
 

@@ -11,7 +11,7 @@ from eegcpgm.networks.result import Networks
 from eegcpgm.report import network_findings as cortex
 from eegcpgm.report.finding import Finding, confound, lag_caveat, unsaid
 from eegcpgm.report.page import Page
-from eegcpgm.report.wording import counted, p_text
+from eegcpgm.report.wording import contrast, counted, p_text
 
 PLACES = "The neighbours of a true region join its network."
 TURN = "See it on a brain that you can turn"
@@ -122,7 +122,7 @@ def _add_changes(page: Page, networks: Networks, said: list[Finding]) -> None:
         ["Further changes", "Component", "Measure", "Change (95% CI)", "Corrected"],
         (
             (
-                f"“{test['first']}” to “{test['second']}”",
+                contrast((test["first"], test["second"])),
                 cortex.name_of(networks, test["component"])
                 + "; repeats poorly" * bool(table["reliability"][test["component"]] < RELIABLE),
                 test["measure"],
@@ -170,7 +170,7 @@ def _add_times(page: Page, networks: Networks) -> None:
         ["Contrast", "Component", "Measure", "About (s)", "Mean change", "Corrected p"],
         (
             (
-                f"“{row['first']}” to “{row['second']}”",
+                contrast((row["first"], row["second"])),
                 cortex.name_of(networks, row["component"]),
                 row["measure"],
                 f"{row['tmin']:.2f} to {row['tmax']:.2f}",

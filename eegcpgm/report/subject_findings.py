@@ -73,8 +73,8 @@ def pair_findings(summary: Summary, index: int) -> list[Finding]:
             "head, though they may still differ."
         )
         if moves := _power_moves(comparison, summary.channels):
-            first, second = comparison.conditions
-            statement += f" From “{first}” to “{second}”, power {moves}, but that is only a lead."
+            lead = f"From {contrast(comparison.conditions)}, power {moves}"
+            statement += f" {lead}, but that is only a lead."
         found = Finding(About.COUPLING, statement)
     for caveat in caveats_of(comparison):
         found = found.with_caveat(caveat)
