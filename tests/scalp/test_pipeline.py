@@ -175,6 +175,16 @@ def test_limits_are_checked_before_any_work():
         analyze(planted_raw())
 
 
+def test_refined_consensus_repeats_on_real_rest_as_recorded(shared):
+    scores = []
+    for subject in (1, 2, 3):
+        data = physionet_epochs(shared, subject, ["T0"], align=False).get_data()
+        analysis = analyze(bare_epochs(data, sfreq=160), method="refined")  # no positions
+        scores.append(analysis.reliability["rest"]["consensus"])
+        assert np.bincount(analysis.consensus["rest"]).max() <= 32
+    assert np.mean(scores) >= 0.78
+
+
 def test_refined_consensus_repeats_better_on_real_rest(shared):
     scores = {"cpgm": [], "refined": []}
     for subject in (1, 2, 3):
