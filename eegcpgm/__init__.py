@@ -1,12 +1,11 @@
-"""Rhythms, networks and communities in EEG, with power told apart from coupling.
+"""Communities in EEG: on the scalp, and between the sources in the cortex.
 
 `read_recording` and `make_epochs` turn a recording into trials, without the amplifier's delays.
-Then there are four things to do with them.
 
 - `analyze` finds communities of electrodes, by the Cartesian Product Graph Model of Cattai et al.
-  (2024), and `compare_conditions` tests whether two conditions differ.
-- `find_networks` separates rhythms and networks from artefacts, places them in the cortex, and
-  tests how and when they change.
+  (2024). Those are mostly volume conduction.
+- `find_communities` applies the same model to sources in the cortex, and tests what changes.
+  `find_networks` is its first half: the sources, their rhythms and their power.
 - `analyze_cohort` does both for every subject of a study, and tests the group.
 - `NetworkFeatures` describes single trials for a decoder.
 
@@ -22,6 +21,8 @@ if TYPE_CHECKING:
     from eegcpgm import datasets
     from eegcpgm._checks import DataWarning
     from eegcpgm.cohort.result import Cohort, read_cohort
+    from eegcpgm.communities.find import find_communities
+    from eegcpgm.communities.result import Communities, read_communities
     from eegcpgm.detection.estimator import CPGMClustering
     from eegcpgm.io.recordings.reader import read_recording
     from eegcpgm.networks.features import NetworkFeatures
@@ -41,6 +42,7 @@ __all__ = [
     "Analysis",
     "CPGMClustering",
     "Cohort",
+    "Communities",
     "CommunityFeatures",
     "Comparison",
     "DataWarning",
@@ -52,11 +54,13 @@ __all__ = [
     "channel_delays",
     "compare_conditions",
     "datasets",
+    "find_communities",
     "find_networks",
     "make_epochs",
     "pairwise_nmi",
     "read_analysis",
     "read_cohort",
+    "read_communities",
     "read_networks",
     "read_recording",
     "trial_connectivity",
@@ -69,6 +73,7 @@ _HOMES = {
     "Analysis": "scalp.analysis",
     "CPGMClustering": "detection.estimator",
     "Cohort": "cohort.result",
+    "Communities": "communities.result",
     "CommunityFeatures": "scalp.features",
     "Comparison": "scalp.comparison",
     "DataWarning": "_checks",
@@ -78,11 +83,13 @@ _HOMES = {
     "analyze_cohort": "workflows.cohort",
     "channel_delays": "preprocessing.delays.align",
     "compare_conditions": "scalp.comparison",
+    "find_communities": "communities.find",
     "find_networks": "networks.find",
     "make_epochs": "preprocessing.epochs",
     "pairwise_nmi": "partitions",
     "read_analysis": "scalp.analysis",
     "read_cohort": "cohort.result",
+    "read_communities": "communities.result",
     "read_networks": "networks.result",
     "read_recording": "io.recordings.reader",
     "trial_connectivity": "scalp.single_trials",

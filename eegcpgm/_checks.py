@@ -13,6 +13,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from eegcpgm._defaults import NAMED_BANDS
+
+Bands: TypeAlias = str | Sequence[str | Sequence[float]]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 Conditions: TypeAlias = str | Sequence[str] | None
 
@@ -106,11 +109,24 @@ def check_band(fmin: float, fmax: float, sfreq: float) -> None:
         )
 
 
-def as_bands(bands: Sequence[Sequence[float]]) -> tuple[tuple[float, float], ...]:
-    """Require one or more (fmin, fmax) pairs, and give them as plain numbers."""
-    if np.shape(bands)[1:] != (2,):
-        raise ValueError(f"Give bands as (fmin, fmax) pairs; got bands={bands!r}.")
-    return tuple((float(low), float(high)) for low, high in bands)
+def as_bands(bands: Bands) -> tuple[tuple[float, float], ...]:
+    """Turn (fmin, fmax) pairs, names such as "alpha", or text such as "4-8,beta" into numbers."""
+    items = bands.split(",") if isinstance(bands, str) else bands
+    try:
+        pairs = [
+            NAMED_BANDS.get(band.strip().lower()) or band.split("-")
+            if isinstance(band, str)
+            else band
+            for band in items
+        ]
+        if found := tuple((float(low), float(high)) for low, high in pairs):
+            return found
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(
+        "Give bands as (fmin, fmax) pairs or by name; --bands must look like 4-8,alpha. Got "
+        f"bands={bands!r}. The names are {quoted(NAMED_BANDS)}."
+    )
 
 
 def chosen_conditions(conditions: Conditions, known: Collection[str]) -> list[str]:

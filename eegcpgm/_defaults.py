@@ -9,6 +9,18 @@ from typing import Final
 FMIN: Final = 8.0  # Hz; with FMAX, the alpha band
 FMAX: Final = 13.0
 BAND: Final = (FMIN, FMAX)
+#: The bands that have a name, in Hz. Their edges are conventions, and differ between authors.
+NAMED_BANDS: Final = {
+    "delta": (1.0, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": BAND,
+    "mu": BAND,
+    "sigma": (11.0, 16.0),
+    "beta": (14.0, 30.0),
+    "gamma": (30.0, 45.0),
+}
+#: The bands of the cortex's graph. Many people show their hand areas in only one of the two.
+CORTEX_BANDS: Final = (BAND, NAMED_BANDS["beta"])
 N_FREQS: Final = 14
 WINDOW: Final = 1.0  # seconds; the paper names none, and this gives seven in a trial of 4 s
 MEASURES: Final = ("coh", "imcoh", "phase")
@@ -16,6 +28,7 @@ DENSITY: Final = 0.05
 
 # Communities.
 METHOD: Final = "cpgm"
+CORTEX_METHOD: Final = "refined"  # docs/validation.md compares the two on the cortex
 N_COMMUNITIES: Final = 5
 COUPLING: Final = 1.0
 MAX_COMMUNITIES: Final = 10

@@ -33,6 +33,8 @@ class Delays:
         The own estimate of each channel that has a reliable one, and its standard error.
     rereferenced : bool
         Whether the reference had been changed before the delays were measured.
+    unsteady : dict of float
+        The channels whose delay differs between frequencies, and by how much it may be off.
     reason : str
         Why they are "unmeasurable".
     """
@@ -45,6 +47,7 @@ class Delays:
     errors: dict[str, float] = field(default_factory=dict, repr=False)
     rereferenced: bool = False
     reason: str = ""
+    unsteady: dict[str, float] = field(default_factory=dict, repr=False)
 
     @classmethod
     def from_saved(cls, saved: dict[str, Any] | None) -> Self:
@@ -83,7 +86,19 @@ class Delays:
     def remarks(self) -> list[str]:
         """Give all that a reader must know, and nothing twice."""
         looked = self.status in ("found", "absent")
-        return [text for text in (self.sentence * looked, self.caveat) if text]
+        return [text for text in (self.sentence if looked else "", self.caveat) if text]
+
+    @property
+    def lag_caveat(self) -> str:
+        """Say `caveat` in short, to stand beside every claim of lag."""
+        if not self.caveat:
+            return ""
+        reasons = {
+            "off": "its delays were not checked. Leave out --no-align",
+            "unmeasurable": "its delays could not be measured. Align before filtering or ICA",
+            "found": "its delays were removed after a new reference. Align before that",
+        }
+        return f"A lag may be the amplifier's: {reasons[self.status]}."
 
     @property
     def caveat(self) -> str:
@@ -98,7 +113,8 @@ class Delays:
             return (
                 "A lag may be the amplifier's, since the delays between its channels could not "
                 f"be measured: {self.reason}. To measure them, give the whole recording with all "
-                "its channels, before any band-pass, to make_epochs or eegcpgm run."
+                "its channels, before any band-pass, ICA or interpolation, to eegcpgm run or to "
+                "make_epochs(..., band_pass=False). Clean those trials afterwards."
             )
         if self.status == "found" and self.rereferenced:
             return (

@@ -1,12 +1,12 @@
 """The record of where data came from and what happened to them on the way."""
 
-import copy
 import hashlib
+import json
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from enum import StrEnum
 from pathlib import Path
 from typing import Any
@@ -16,19 +16,16 @@ from eegcpgm._delays import Delays
 
 
 class Topic(StrEnum):
-    """What a notice is about, where later code must know. No code reads a notice's words."""
+    """What a notice is about, so that a later step can replace it. No code reads its words."""
 
-    BAND_PASSED = "band_passed"  # before `find_networks`, which then lacks the spectrum
     DELAYS = "delays"  # between the amplifier's channels
     NO_POSITION = "no_position"  # channels that are not placed
     SUSPECTS = "suspects"  # electrodes or trials that cleaning would leave out
-    TOO_FEW = "too_few"  # trials or blocks, for a test to reach significance
-    TRIAL_LENGTH = "trial_length"  # it differs between two conditions
 
 
 @dataclass
 class Notes:
-    """Provenance. It rides in ``info["temp"]`` from the reader to `analyze`."""
+    """Provenance. It rides in ``info["temp"]``, as text, from the reader to the result."""
 
     inputs: list[dict[str, str]] = field(default_factory=list)
     preprocessing: dict[str, Any] = field(default_factory=dict)
@@ -38,11 +35,9 @@ class Notes:
     messages: list[str] = field(default_factory=list)
     dataset: str | None = None  # "bciciv1", "physionet" or "simulated"
     delays: Delays = field(default_factory=Delays)  # set anew by each step; not merged
-    # What make_epochs saw before it filtered. These are for `analyze`, and are not saved.
-    suspect_channels: dict[str, str] = field(default_factory=dict)
-    suspect_events: dict[int, str] = field(default_factory=dict)  # by sample; not merged
-    examined: list[int] = field(default_factory=list)  # a checksum of each trial
+    suspect_channels: dict[str, str] = field(default_factory=dict)  # seen before the band-pass
     topics: dict[str, Topic] = field(default_factory=dict)  # of the messages that have one
+    retired: dict[str, Any] = field(default_factory=dict)  # what only earlier formats saved
 
     def tell(self, message: str, topic: Topic | None = None) -> None:
         """Record something that the user should know."""
@@ -58,13 +53,9 @@ class Notes:
         if is_new:
             warn(message)
 
-    def about(self, *topics: Topic) -> list[str]:
-        """Give the messages on some topics, in order."""
-        return [message for message in self.messages if self.topics.get(message) in topics]
-
     def retract(self, topic: Topic) -> bool:
         """Take back the messages on a topic, and tell whether there were any."""
-        outdated = self.about(topic)
+        outdated = [message for message in self.messages if self.topics.get(message) == topic]
         for message in outdated:
             self.messages.remove(message)
             del self.topics[message]
@@ -95,32 +86,34 @@ class Notes:
         self.dropped_channels |= other.dropped_channels
         self.dropped_trials += other.dropped_trials
         self.suspect_channels |= other.suspect_channels
-        self.examined += other.examined
         self.dataset = self.dataset or other.dataset
         for message in other.messages:
             self.tell(message, other.topics.get(message))
 
     def to_json(self) -> dict[str, Any]:
         """Give the fields that a result saves, which `from_json` reads."""
-        fields = {name: value for name, value in vars(self).items() if name != "topics"}
-        return fields | {"delays": asdict(self.delays)}
+        saved = {k: value for k, value in vars(self).items() if k not in ("topics", "retired")}
+        return saved | self.retired | {"delays": asdict(self.delays)}
 
     @classmethod
-    def from_json(cls, fields: dict[str, Any]) -> "Notes":
+    def from_json(cls, saved: dict[str, Any]) -> "Notes":
         """Undo `to_json`."""
-        others = {name: value for name, value in fields.items() if name != "delays"}
-        return cls(**others, delays=Delays.from_saved(fields.get("delays")))
+        names = {each.name for each in fields(cls)}
+        known = {name: value for name, value in saved.items() if name in names}
+        known["delays"] = Delays.from_saved(saved.get("delays"))
+        return cls(**known, retired={k: value for k, value in saved.items() if k not in names})
 
     def attach(self, info: dict[str, object]) -> None:
-        """Store the notes in an `mne.Info` of our own making, in the plain types that it takes."""
-        info["temp"] = {"eegcpgm": self.to_json() | {"topics": self.topics}}
+        """Store the notes in an `mne.Info` of our own making. Text suits all of MNE's files."""
+        info["temp"] = {"eegcpgm": json.dumps(self.to_json() | {"topics": self.topics})}
 
     @classmethod
     def of(cls, info: dict[str, object]) -> "Notes":
-        """Copy the notes out of an `mne.Info`; they are empty if it has none."""
+        """Read the notes of an `mne.Info`; they are empty if it has none."""
         temp = info.get("temp")
-        stored = copy.deepcopy(temp.get("eegcpgm", {})) if isinstance(temp, dict) else {}
-        return cls.from_json(stored)
+        return cls.from_json(
+            json.loads(temp.get("eegcpgm", "{}")) if isinstance(temp, dict) else {}
+        )
 
 
 def sha256(path: Path) -> str:

@@ -1,7 +1,14 @@
 """Parallel loops, BLAS threads and progress bars."""
 
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import TypeVar
@@ -13,7 +20,9 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 Item = TypeVar("Item")
 
+_MOST_TICKETS = 2048  # of two bytes; the smallest pipe holds so many
 _WORTH_PROCESSES = 500_000  # values in all rows; for fewer, workers take longer than the work
+_wants_second_core = ContextVar("wants_second_core", default=False)
 
 
 @cache
@@ -89,3 +98,90 @@ class Workers:
 
 def _each(work: Callable[[np.ndarray], T], chunk: np.ndarray) -> list[T]:
     return [work(np.asarray(row)) for row in chunk]
+
+
+@contextmanager
+def second_core(is_wanted: bool = True) -> Iterator[None]:
+    """Let `in_background` and `shared_out` use a second core meanwhile. No result depends on it."""
+    token = _wants_second_core.set(is_wanted)
+    try:
+        yield
+    finally:
+        _wants_second_core.reset(token)
+
+
+def can_fork() -> bool:
+    """Tell whether a copy of this process may use a second core.
+
+    Forking costs milliseconds and needs no imports. But it is safe only on Linux, and with no other
+    thread running. A worker leaves the other cores to its fellows.
+    """
+    from joblib import cpu_count
+
+    is_alone = threading.active_count() == 1 and multiprocessing.parent_process() is None
+    return _wants_second_core.get() and sys.platform == "linux" and is_alone and cpu_count() > 1
+
+
+@contextmanager
+def in_background(work: Callable[[], T]) -> Iterator[Callable[[], T]]:
+    """Start some work in a forked process, and yield the function that waits for its result.
+
+    That function issues the work's warnings and raises its error. Where there is no fork, or if the
+    process is killed, it does the work itself.
+    """
+    if not can_fork():
+        yield work
+        return
+    context = multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe(duplex=False)
+
+    def send() -> None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
+        with warnings.catch_warnings(record=True) as caught:
+            try:
+                outcome: tuple[T | None, Exception | None] = work(), None
+            except Exception as error:
+                outcome = None, error
+        theirs.send((*outcome, [each.message for each in caught]))
+
+    def receive() -> T:
+        try:
+            result, error, messages = ours.recv()
+        except (EOFError, OSError):
+            return work()
+        for message in messages:
+            warnings.warn(message, stacklevel=2)
+        if error:
+            raise error
+        return result
+
+    process = context.Process(target=send, daemon=True)
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of BLAS's threads
+        process.start()
+    theirs.close()
+    try:
+        yield receive
+    finally:
+        process.kill()
+        process.join()
+        ours.close()
+
+
+def shared_out(jobs: Sequence[Callable[[], T]]) -> list[T]:
+    """Do some jobs on two cores, where `can_fork`; each core takes the next one that is free."""
+    if len(jobs) < 2 or not can_fork():
+        return [job() for job in jobs]
+    tickets = os.pipe()  # reading a few bytes of a pipe is atomic
+    try:
+        os.write(tickets[1], np.arange(min(len(jobs), _MOST_TICKETS), dtype=np.uint16).tobytes())
+        os.close(tickets[1])
+
+        def work() -> dict[int, T]:
+            drawn = iter(lambda: os.read(tickets[0], 2), b"")
+            return {(k := int.from_bytes(ticket, sys.byteorder)): jobs[k]() for ticket in drawn}
+
+        with in_background(work) as others:
+            done = work() | others()
+    finally:
+        os.close(tickets[0])
+    return [done[k] if k in done else job() for k, job in enumerate(jobs)]

@@ -4,6 +4,7 @@ import threading
 from pathlib import Path
 
 import matplotlib as mpl
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -31,6 +32,12 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("needs the real recordings in ../shared/data")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def other_head(shared):
+    """A real person's head, through which `tests.planted` simulates. Its cap lacks the forehead."""
+    return dict(np.load(shared / "other_head.npz"))
 
 
 @pytest.fixture(scope="session", autouse=True)

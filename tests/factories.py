@@ -6,6 +6,10 @@ import mne
 import numpy as np
 
 import eegcpgm
+from eegcpgm._notes import Notes
+from eegcpgm.findings import decide
+from eegcpgm.report.findings import first_screen
+from eegcpgm.scalp.summary import summarize
 
 NAMES = "F7 F3 FC5 T7 C3 CP5 F8 F4 FC6 T8 C4 CP6 P3 Pz P4 O1 Oz O2".split()  # noqa: SIM905
 # Mirror-symmetric at rest; in the task, C3 and CP5 join the posterior group.
@@ -53,7 +57,7 @@ def bare_epochs(data, conditions=None, names=None, kinds="eeg", sfreq=100.0, **o
 
 
 def notes_of(epochs):
-    return epochs.info["temp"]["eegcpgm"]
+    return Notes.of(epochs.info).to_json()
 
 
 def physionet_runs(shared, subject, runs=(4, 8, 12)):
@@ -63,3 +67,20 @@ def physionet_runs(shared, subject, runs=(4, 8, 12)):
 def physionet_epochs(shared, subject, conditions, runs=(4, 8, 12), **options):
     raws = list(map(eegcpgm.read_recording, physionet_runs(shared, subject, runs)))
     return eegcpgm.make_epochs(raws, conditions, **options)
+
+
+def rebuilt(epochs, data=None, sfreq=None):
+    """Give Epochs whose header says nothing of their past."""
+    info = mne.create_info(epochs.ch_names, sfreq or epochs.info["sfreq"], "eeg")
+    data = epochs.get_data() if data is None else data
+    return mne.EpochsArray(data, info, epochs.events, 0, epochs.event_id, verbose="error")
+
+
+def findings_of(analysis=None, networks=None, n_permutations=999):
+    """Give the table of findings, as a report of these results would."""
+    on_scalp = summarize(analysis, n_permutations).findings() if analysis else []
+    return decide([*on_scalp, *(networks._findings() if networks else [])])
+
+
+def opening_of(*results, **options):
+    return " ".join(first_screen(findings_of(*results, **options)))

@@ -62,3 +62,37 @@ def with_delays(epochs, seconds, margin=8):
     windows = np.lib.stride_tricks.sliding_window_view(epochs.get_data(), 2 * margin + 1, axis=2)
     data = np.einsum("ectk,ck->ect", windows, taps[:, ::-1])
     return mne.EpochsArray(data, epochs.info, epochs.events, 0, epochs.event_id, verbose="error")
+
+
+def with_heart(epochs, rng, size=1.0, rate=70, ecg=False):
+    """Add a heartbeat whose field is an even slope, in any direction, that turns within 20 ms.
+
+    Its power in 8-13 Hz is `size` times that of the EEG.
+    """
+    data, times = epochs.get_data(), epochs.times
+    intervals = 60 / rate * rng.normal(1, 0.05, (len(data), 12))
+    beats = intervals.cumsum(axis=1) - rng.uniform(1, 2, (len(data), 1))
+    pulses = np.exp(-0.5 * ((times - beats[..., None, None] - [[0], [0.02]]) / 0.01) ** 2).sum(1)
+    places = np.array([channel["loc"][:3] for channel in epochs.info["chs"]])
+    field = (places - places.mean(axis=0)) @ np.linalg.qr(rng.standard_normal((3, 2)))[0] @ pulses
+    in_band = [
+        mne.filter.filter_data(
+            x - x.mean(1, keepdims=True), epochs.info["sfreq"], 8, 13, verbose="error"
+        ).std()
+        for x in (data, field)
+    ]
+    data += np.sqrt(size) * in_band[0] / in_band[1] * field
+    made = mne.EpochsArray(data, epochs.info, epochs.events, 0, epochs.event_id, verbose="error")
+    if ecg:
+        lead = -1e-3 * (pulses[:, :1] + 0.03 * rng.standard_normal(pulses[:, :1].shape))
+        info = mne.create_info(["ECG"], epochs.info["sfreq"], "ecg")
+        made.add_channels([mne.EpochsArray(lead, info, epochs.events, verbose="error")], True)
+    return made
+
+
+def with_rank(epochs, rank):
+    """Keep the strongest principal components."""
+    data = epochs.get_data()
+    axes = np.linalg.svd(np.hstack(data - data.mean(2, keepdims=True)), False)[0][:, :rank]
+    data = axes @ axes.T @ data
+    return mne.EpochsArray(data, epochs.info, epochs.events, 0, epochs.event_id, verbose="error")

@@ -7,12 +7,11 @@ from eegcpgm._notes import Notes, Topic
 def test_notices_are_found_by_topic_whatever_their_words():
     notes, info, merged = Notes(), {}, Notes()
     notes.tell("A condition is named 'too few'.")
-    notes.tell("First.", Topic.TOO_FEW)
+    notes.tell("First.", Topic.SUSPECTS)
     with pytest.warns(DataWarning, match="Second"):
         notes.warn("Second.", Topic.NO_POSITION)
     notes.attach(info)
     merged.merge(Notes.of(info))
-    assert merged.about(Topic.NO_POSITION, Topic.TOO_FEW) == ["First.", "Second."]
-    assert merged.retract(Topic.TOO_FEW) and not merged.retract(Topic.TOO_FEW)
+    assert merged.retract(Topic.SUSPECTS) and not merged.retract(Topic.SUSPECTS)
     assert merged.messages == ["A condition is named 'too few'.", "Second."]
     assert len(notes.messages) == 3 and {type(text) for text in notes.messages} == {str}

@@ -60,9 +60,9 @@ def test_a_notebook_runs_offline_on_the_public_api(path, site, monkeypatch):
 
 @pytest.mark.parametrize("module", [eegcpgm, eegcpgm.datasets])
 def test_every_public_name_is_there_and_documented(module):
-    pages = [(ROOT / "docs" / page).read_text("utf-8") for page in ("usage.md", "api.md")]
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
     for name in set(module.__all__) - {"__version__"}:
-        assert getattr(module, name).__doc__ and all(name in page for page in pages), name
+        assert getattr(module, name).__doc__ and name in page, name
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from eegcpgm.cli.flags import Flags, with_flags
+from eegcpgm.cli.loading import importing
 from eegcpgm.cli.options import DATASETS, RUNNING, DataDir, Jobs, Out
 from eegcpgm.cli.printing import conclude, say
 
@@ -32,12 +33,19 @@ def cohort(
         str | None,
         Option(metavar="A,B", help="The BIDS sessions, each a condition. By default, all pooled."),
     ] = None,
+    variant: Annotated[
+        str | None,
+        Option(metavar="A,B", help="Which version of a recording, as in desc-preproc or .edf."),
+    ] = None,
     subjects: Annotated[str | None, Option(metavar="A,B", help="By default all.")] = None,
     dataset: Annotated[
         str | None,
         Option(
             metavar="NAME", help="bciciv1, physionet or a MOABB class.", rich_help_panel=DATASETS
         ),
+    ] = None,
+    runs: Annotated[
+        str | None, Option(help="PhysioNet's runs; by default 4,8,12.", rich_help_panel=DATASETS)
     ] = None,
     data_dir: DataDir = None,
     accept_terms: Annotated[
@@ -54,7 +62,8 @@ def cohort(
     flags: Flags,
 ) -> None:
     """Analyse many subjects, and test the group. Run it again to resume."""
-    from eegcpgm.workflows.cohort import analyze_cohort
+    with importing():
+        from eegcpgm.workflows.cohort import analyze_cohort
 
     states: list[str] = []
     try:
@@ -63,13 +72,15 @@ def cohort(
             out,
             task=task,
             session=session,
+            variant=variant,
             subjects=subjects,
             by=by,
             covariates=covariates,
             dataset=dataset,
+            runs=runs,
             data_dir=data_dir,
             accept_terms=accept_terms,
-            n_jobs=jobs,
+            n_jobs=-1 if jobs is None else jobs,
             scheduler=scheduler,
             progress=states.append,
             **flags.arguments(),

@@ -23,10 +23,8 @@ def demo(
     from eegcpgm.io.results import check_writable
     from eegcpgm.networks.find import find_networks
     from eegcpgm.report.demo import add_recovery, recovery
-    from eegcpgm.report.opening import opening_findings
     from eegcpgm.report.subject import write_subject
     from eegcpgm.scalp.analysis import analyze
-    from eegcpgm.scalp.summary import summarize
 
     check_writable(out)
     say("Simulating networks in the cortex...")
@@ -40,7 +38,5 @@ def demo(
     networks = find_networks(epochs, random_state=seed)
     say("Testing, and drawing the report...")
     opening = partial(add_recovery, analysis=analysis, networks=networks, truth=truth)
-    summary = summarize(analysis)
-    report = write_subject(analysis, summary, out, networks, opening=opening)
-    findings = map(str, opening_findings(summary, networks))
-    conclude([*findings, recovery(analysis, networks, truth)], report)
+    findings = write_subject(analysis, out, default.N_PERMUTATIONS, networks, opening=opening)
+    conclude([*findings, recovery(analysis, networks, truth)], out / "report.html")

@@ -15,7 +15,7 @@ from eegcpgm.cli.config import ConfigFile
 
 _Trials = partial(Option, rich_help_panel="Trials and channels")
 _Scalp = partial(Option, rich_help_panel=common.METHOD)
-_Cortex = partial(Option, rich_help_panel="Networks in the cortex")
+_Cortex = partial(Option, rich_help_panel="Sources in the cortex")
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,23 @@ class Flags:
             "marked block, with --conditions NAME=MARKER.",
         ),
     ] = None
-    cortex: Annotated[bool, Option(help="Also find networks in the cortex.")] = False
+    cortex: Annotated[
+        bool, Option(help="Also find the sources in the cortex, and their communities.")
+    ] = False
     clean: Annotated[bool, Option(help="Leave out noisy electrodes and artefact trials.")] = False
-    band: Annotated[tuple[float, float], Option(metavar="LOW HIGH", help="In Hz.")] = default.BAND
+    band: Annotated[
+        tuple[float, float],
+        Option(metavar="LOW HIGH", help="In Hz. With the default, --cortex adds beta."),
+    ] = default.BAND
+    bands: Annotated[
+        str | None,
+        Option(
+            metavar="theta,8-13",
+            help="Several, in place of --band. The names are "
+            + ", ".join(f"{name} {a:g}-{b:g}" for name, (a, b) in default.NAMED_BANDS.items())
+            + " Hz.",
+        ),
+    ] = None
     config: ConfigFile = None
     tmin: Annotated[
         float | None, _Trials(help="A trial's start after its marker, in seconds; by default 0.")
@@ -68,7 +82,13 @@ class Flags:
     sfreq: Annotated[
         float | None, _Trials(metavar="HZ", help="The rate of a table that states none.")
     ] = None
-    n_networks: Annotated[str, _Cortex(metavar="P|auto", help="Their number.")] = "auto"
+    nodes: Annotated[
+        str | None,
+        _Cortex(metavar="A,B", help="Places to add: names such as SMA, or 'x y z' in mm."),
+    ] = None
+    n_networks: Annotated[
+        str, _Cortex(metavar="P|auto", help="How many of a band's components count as lagged.")
+    ] = "auto"
     forward: Annotated[
         Path | None, _Cortex(metavar="FILE", help="An MNE forward model, in place of fsaverage.")
     ] = None
@@ -78,9 +98,6 @@ class Flags:
     measures: Annotated[
         str, _Scalp(metavar="A,B", help="The layers; also plv, wpli and others.")
     ] = ",".join(default.MEASURES)
-    bands: Annotated[
-        str | None, _Scalp(metavar="8-13,13-30", help="Layers in several bands; replaces --band.")
-    ] = None
     n_freqs: Annotated[int, _Scalp(help="The frequencies to average in a band.")] = default.N_FREQS
     window: Annotated[float, _Scalp(help="The Welch window, in seconds.")] = default.WINDOW
     n_eigenvectors: common.NEigenvectors = None
@@ -106,7 +123,9 @@ class Flags:
         by_file = self.fixed_length is not None and "=" not in (self.conditions or "")
         return same | {
             "conditions": common.parse_conditions(self.conditions, by_file),
-            "bands": [self.band] if self.bands is None else common.parse_bands(self.bands),
+            "fmin": self.band[0],
+            "fmax": self.band[1],
+            "nodes": common.parse_list(self.nodes),
             "picks": common.parse_list(self.picks),
             "exclude": common.parse_list(self.exclude),
             "measures": common.parse_list(self.measures),

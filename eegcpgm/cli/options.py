@@ -17,9 +17,10 @@ DataDir = Annotated[
 ]
 Seed = Annotated[int, Option(help="The seed of everything random.", rich_help_panel=RUNNING)]
 Jobs = Annotated[
-    int,
+    int | None,
     Option(
-        help="Parallel workers; -1 uses every core. Changes no result.", rich_help_panel=RUNNING
+        help="Parallel workers; -1 uses every core, and 1 only one. Changes no result.",
+        rich_help_panel=RUNNING,
     ),
 ]
 NCommunities = Annotated[
@@ -77,11 +78,3 @@ def parse_kinds(text: str | None) -> dict[int, str] | None:
     if any(len(pair) != 2 or not pair[0].isdecimal() for pair in pairs):
         raise ValueError(f"--kinds must look like 3=brain,5=eye; got {text!r}.")
     return {int(number): kind for number, kind in pairs} or None
-
-
-def parse_bands(text: str) -> list[tuple[float, float]]:
-    """Read --bands."""
-    try:
-        return [(float(a), float(b)) for a, b in (item.split("-") for item in text.split(","))]
-    except ValueError:
-        raise ValueError(f"--bands must look like 8-13,13-30; got {text!r}.") from None

@@ -1,5 +1,6 @@
 """The run command."""
 
+from contextlib import nullcontext
 from functools import partial
 from itertools import zip_longest
 from pathlib import Path
@@ -8,11 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from eegcpgm.cli.flags import Flags, with_flags
+from eegcpgm.cli.loading import importing
 from eegcpgm.cli.options import DATASETS, DataDir, Jobs, Out, parse_kinds
 from eegcpgm.cli.printing import conclude, say
 
 if TYPE_CHECKING:
     from eegcpgm.io.recordings.reader import Recording
+    from eegcpgm.scalp.analysis import Analysis
+    from eegcpgm.scalp.summary import Summary
 
 
 @with_flags
@@ -68,10 +72,10 @@ def run(
         Option(
             metavar="3=brain,5=eye",
             help="Overrule what components are taken for.",
-            rich_help_panel="Networks in the cortex",
+            rich_help_panel="Sources in the cortex",
         ),
     ] = None,
-    jobs: Jobs = 1,
+    jobs: Jobs = None,
     flags: Flags,
 ) -> None:
     """Analyse one subject's recordings, and write the report."""
@@ -85,16 +89,16 @@ def run(
         raise ValueError("--recording applies to --dataset bciciv1 only.")
     if true_labels and len(files or ()) > 1:
         raise ValueError("--true-labels fits one file. Put each file's labels beside it instead.")
-    from eegcpgm.io.recordings.reader import read_recording
-    from eegcpgm.io.results import check_writable
-    from eegcpgm.preprocessing.epochs import make_epochs
-    from eegcpgm.report.opening import opening_findings
-    from eegcpgm.report.subject import write_subject
-    from eegcpgm.scalp.analysis import analyze
-    from eegcpgm.scalp.summary import summarize
-    from eegcpgm.workflows.config import Config
+    with importing():
+        from eegcpgm._parallel import in_background, second_core
+        from eegcpgm.io.recordings.reader import read_recording
+        from eegcpgm.io.results import check_writable
+        from eegcpgm.report.subject import write_subject
+        from eegcpgm.scalp.summary import summarize
+        from eegcpgm.workflows.config import Config
 
     config = Config.of(**flags.arguments(), kinds=parse_kinds(kinds))
+    config.check_span(is_continuous=not files)
     check_writable(out)
     if files:
         read = partial(
@@ -110,23 +114,36 @@ def run(
     else:
         recordings = _load(str(dataset), str(subject), data_dir, runs, rest, recording, true_labels)
     try:
-        epochs = make_epochs(recordings, **config.cutting)
+        pieces = [config.cut(recordings)]
         del recordings  # they may be most of the memory
-        networks = config.find_networks(epochs) if config.cortex else None  # it refuses early
-        analysis = analyze(
-            epochs, n_jobs=jobs, progress=True, align=flags.align, **config.options.parameters
-        )
+
+        def on_scalp() -> tuple["Analysis", "Summary"]:
+            analysis = config.analyze(pieces, n_jobs=jobs, progress=True)
+            return analysis, summarize(analysis, config.n_permutations)
+
+        beside = in_background if config.cortex else nullcontext
+        with second_core(jobs is None), beside(on_scalp) as scalp:
+            cortex = config.find_communities(pieces) if config.cortex else None  # it refuses early
+            analysis, summary = scalp()
     except (ValueError, TypeError) as error:
         source = ", ".join(file.name for file in files) if files else f"{dataset} {subject}"
         raise ValueError(f"{source}: {error}") from error
-    say("Testing, and drawing the report...")
-    summary = summarize(analysis, flags.n_permutations)
+    say("Drawing the report...")
     source_flags = {"dataset": dataset, "subject": subject, "data_dir": data_dir, "runs": runs}
     file_flags = {"files": files or None, "events": events or None, "true_labels": true_labels}
     repeat = config.toml("run", **file_flags, **source_flags, rest=rest, recording=recording)
-    report = write_subject(analysis, summary, out, networks, repeat, figures=config.figures)
-    notices = dict.fromkeys([*analysis.messages, *(networks.messages if networks else ())])
-    conclude(map(str, opening_findings(summary, networks)), report, notices)
+    with second_core(jobs != 1):
+        opening = write_subject(
+            analysis,
+            out,
+            flags.n_permutations,
+            cortex,
+            repeat,
+            figures=config.figures,
+            summary=summary,
+        )
+    notices = dict.fromkeys([*analysis.messages, *(cortex.messages if cortex else ())])
+    conclude(opening, out / "report.html", notices)
 
 
 def _distinct_names(files: list[Path]) -> list[str]:

@@ -1,10 +1,11 @@
-"""One subject's components, summed up by the areas of the atlas, so that subjects can be compared.
+"""One subject's components, summed up by the gyri of the atlas, so that subjects can be compared.
 
 No two subjects have the same components. But each component of the brain has a power and a lagged
 coupling in each condition, and neither depends on the polarity of its sources or on which of them
 leads. An area takes the weighted mean of the components whose sources lie near it.
 """
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -14,7 +15,9 @@ from eegcpgm.cohort.measures import CORTEX, Measures
 from eegcpgm.cortex.atlas import atlas_names
 from eegcpgm.cortex.filters import region_shares
 from eegcpgm.cortex.head import template_sources
+from eegcpgm.findings import band_label
 from eegcpgm.networks.result import Networks
+from eegcpgm.spectra import Band
 
 
 @cache
@@ -24,22 +27,27 @@ def source_areas() -> tuple[list[str], np.ndarray]:
     return names.tolist(), areas
 
 
-def area_measures(networks: Networks) -> dict[str, Measures]:
-    """Give each condition's measures, with a value for each area; none without a brain component.
+def gyrus_measures(networks: Networks, bands: Sequence[Band]) -> dict[str, Measures]:
+    """Give each condition's measures, for each band and gyrus; none if a band has no brain.
 
     The weights are the same in all conditions, so a change in an area is a mean of the changes of
     its components. "zero_lag" is the power, in dB, that the lagged coupling leaves unexplained.
     """
-    brain = np.flatnonzero(networks.components["kind"] == "brain")
-    courses = networks._findings.courses
-    if courses is None or not len(brain):
+    table, courses = networks._outcome.table.query("kind == 'brain'"), networks._outcome.courses
+    by_band = [table.index[table["band"] == band_label(band)].to_numpy() for band in bands]
+    if courses is None or not all(map(len, by_band)):
         return {}
-    power, coupling = courses.levels[:, :, brain].swapaxes(0, 1)  # each (n_conditions, n_brain)
+    power, coupling = courses.levels.swapaxes(0, 1)  # each (n_conditions, n_components)
     unexplained = power + 10 * np.log10(np.maximum(1 - coupling, 1e-12))
-    weights = _weights(networks, brain, power)
+    weights = [_weights(networks, brain, power[:, brain]) for brain in by_band]
     levels = {"lagged": coupling, "zero_lag": unexplained, "power": power}
     return {
-        condition: {CORTEX + kind: weights @ level[row] for kind, level in levels.items()}
+        condition: {
+            CORTEX + kind: np.concatenate(
+                [w @ level[row, k] for w, k in zip(weights, by_band, strict=True)]
+            )
+            for kind, level in levels.items()
+        }
         for row, condition in enumerate(networks.labels)
     }
 

@@ -6,11 +6,11 @@ noisy it is and not what it is expected to be.
 
 import numpy as np
 
-from eegcpgm.connectivity.fourier import cross_spectra
 from eegcpgm.coupling.preparation import Untestable, prepare_trials
 from eegcpgm.roles import allegiance, flexibility, graph_roles
 from eegcpgm.scalp.result import Result
 from eegcpgm.scalp.steps import build_graph
+from eegcpgm.spectra import cross_spectra
 
 LINKS = ("lagged", "zero_lag")
 NODES = (

@@ -3,13 +3,18 @@
 import hashlib
 import inspect
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import mne
+import numpy as np
 
+from eegcpgm._checks import quoted
 from eegcpgm._notes import Notes
 from eegcpgm.cohort.sources import Subject
+from eegcpgm.io.recordings.channels import named_kinds
+from eegcpgm.io.recordings.markers import match_marker
 from eegcpgm.io.recordings.reader import Recording
 from eegcpgm.preprocessing.epochs import Cutting
 
@@ -43,13 +48,35 @@ def moabb_subjects(
                 f"The trials of {name} last {seconds:g} s, too short for two windows of "
                 f"{window:g} s. Use --window {seconds / 2:g}, or a later --tmax."
             )
-    read = partial(_read, dataset, out.absolute() / "subjects" / ".loading.lock")
-    subjects = [Subject(str(each), None, partial(read, each)) for each in dataset.subject_list]
-    return subjects, cutting
+    other_codes = []
+    if isinstance(conditions := cutting["conditions"], dict):
+        cutting["conditions"] = named = {
+            condition: [_event_name(marker, dataset) for marker in markers]
+            for condition, markers in conditions.items()
+        }
+        unknown = (m for m in chain(*named.values()) if m not in dataset.event_id)
+        other_codes = [marker for marker in unknown if marker.isdecimal()]
+    read = partial(_read, dataset, other_codes, out.absolute() / "subjects" / ".loading.lock")
+    markers = () if other_codes else tuple(dataset.event_id)
+    return [
+        Subject(str(each), None, partial(read, each), markers=markers)
+        for each in dataset.subject_list
+    ], cutting
 
 
-def _read(dataset: "BaseDataset", lock: Path, subject: int) -> list[Recording]:
-    """Read every run. MOABB's markers start where the dataset's trials do.
+def _event_name(marker: str, dataset: "BaseDataset") -> str:
+    """Name the event that has a code, since its trigger is not where its trial starts."""
+    names = {str(code): name for name, own in dataset.event_id.items() for code in np.ravel(own)}
+    codes = [] if marker in dataset.event_id else match_marker(marker, names, False)
+    return names[codes[0]] if codes else marker
+
+
+def _read(
+    dataset: "BaseDataset", other_codes: list[str], lock: Path, subject: int
+) -> list[Recording]:
+    """Read every run. MOABB's markers start where the dataset's trials do, and its triggers do not.
+
+    So the triggers are kept only if `other_codes`, which are none of its events, are asked for.
 
     MOABB may take a subject from one of several mirrors, so the checksums are of what it gives.
     """
@@ -81,6 +108,13 @@ def _read(dataset: "BaseDataset", lock: Path, subject: int) -> list[Recording]:
             notes.inputs.append(
                 {"file": f"session {session}, run {run}", "sha256": digest.hexdigest()}
             )
-            runs.append(raw)
+            kinds = zip(raw.ch_names, named_kinds(raw.info), strict=True)
+            triggers = [name for name, kind in kinds if kind == "stim" and not other_codes]
+            runs.append(raw.copy().drop_channels(triggers))
+    if other_codes:
+        notes.warn(
+            f"The codes {quoted(other_codes)} are not among the events of {dataset.code}, so their "
+            "trials start at the trigger, and not at the dataset's interval."
+        )
     notes.attach(runs[0].info)
     return runs

@@ -8,14 +8,13 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from eegcpgm.cohort.areas import source_areas
-from eegcpgm.cohort.pooling import SAME_NETWORK, correlations, pooled_networks
+from eegcpgm.cohort.pooling import members, pooled_networks
 from eegcpgm.cortex.atlas import atlas_names
 from eegcpgm.cortex.head import Sources
 from eegcpgm.networks.result import Networks
 from eegcpgm.partitions import one_hot
 
 NEAR = 0.02  # metres; a place is good to about this
-_RHYTHM_DB = 3.0  # a rhythm has twice the power of the frequencies beside its band
 
 
 class SubjectCortex(NamedTuple):
@@ -57,7 +56,7 @@ class GroupCortex(NamedTuple):
 
 
 PEAK_COLUMNS = {"subject": str, "component": int, "rhythm": bool, "network": bool, "area": str}
-PEAK_COLUMNS |= dict.fromkeys([*"xyz", "frequency"], float)
+PEAK_COLUMNS |= dict.fromkeys([*"xyz", "frequency"], float) | {"band": str}
 
 
 def subject_cortex(networks: Networks) -> SubjectCortex:
@@ -68,7 +67,7 @@ def subject_cortex(networks: Networks) -> SubjectCortex:
     peaks = table.assign(
         **dict(zip("xyz", places.T, strict=True)),
         area=atlas_names(places),
-        rhythm=~(table["peak_db"] < _RHYTHM_DB),  # unknown without the frequencies beside the band
+        rhythm=table["is_rhythm"],
         network=table["network"] >= 0,
     )
     peaks = peaks[(peaks["kind"] == "brain") & (peaks["rhythm"] | peaks["network"])]
@@ -89,23 +88,19 @@ def group_cortex(subjects: dict[str, SubjectCortex], count: int | str, seed: int
         for name in own.links:
             having[name][subject] = own
     having = {name: each for name, each in having.items() if len(each) > 1}
-    graphs, tried = [], list[range | list[int]]()
-    for name, each in having.items():
-        graphs.append(np.array([own.links[name] for own in each.values()]))
-        usual = int(np.median([own.maps[name].any(axis=1).sum() for own in each.values()]))
-        tried.append(range(usual, 0, -1) if count == "auto" else [int(count)])
+    graphs = [np.array([own.links[name] for own in each.values()]) for name, each in having.items()]
+    maps = [[own.maps[name] for own in each.values()] for name, each in having.items()]
+    usual = [int(np.median([own.any(axis=1).sum() for own in each])) for each in maps]
+    pooled = pooled_networks(graphs, usual if count == "auto" else [int(count)] * len(usual), seed)
 
     networks = {}
-    for name, found in zip(having, pooled_networks(graphs, tried, seed), strict=True):
-        members = {}
-        for number in found.reliability:
-            shared = (found.weight * (found.labels == number))[None]
-            members[number] = [
-                subject
-                for subject, own in having[name].items()
-                if correlations(shared, own.maps[name]).max() >= SAME_NETWORK
-            ]
-        networks[name] = GroupNetworks(list(having[name]), *found, members)
+    for name, own_graphs, own_maps, found in zip(having, graphs, maps, pooled, strict=True):
+        names, has = np.array(list(having[name])), members(own_graphs, own_maps, found)
+        who = {
+            number: names[column].tolist()
+            for number, column in zip(found.reliability, has.T, strict=True)
+        }
+        networks[name] = GroupNetworks(names.tolist(), *found, who)
 
     first = next(iter(subjects.values()))
     peaks = pd.concat([own.peaks.assign(subject=name) for name, own in subjects.items()])

@@ -1,6 +1,5 @@
 """From participants.tsv to the model of a test between subjects."""
 
-import json
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 
 from eegcpgm._checks import check_known, quoted
 from eegcpgm._notes import Notes
-from eegcpgm.io.text import MISSING, read_numbers, read_rows, to_number
+from eegcpgm.io.text import MISSING, read_json, read_numbers, read_rows, to_number
 
 SMALLEST_GROUP = 3
 _MOST_CODES = 8  # a column with more distinct numbers is taken for a quantity without a word
@@ -96,10 +95,17 @@ def _coded(values: list[float | str]) -> np.ndarray:
     return 1.0 * (array[:, None] == np.unique(array)[1:])
 
 
+def participants_file(root: Path) -> Path:
+    """Find participants.tsv. A pipeline's output has none of its own, but its dataset does."""
+    path = root / "participants.tsv"
+    is_derived = not path.exists() and root.resolve().parent.name == "derivatives"
+    return root.resolve().parents[1] / path.name if is_derived else path
+
+
 def read_participants(root: Path, by: str, covariates: Sequence[str], notes: Notes) -> Participants:
     """Read the named columns. One is of categories if it holds text, or has BIDS "Levels"."""
-    path = root / "participants.tsv"
-    header, *rows = read_rows(path)
+    path = participants_file(root)
+    header, *rows = read_rows(path, notes)
     if by in covariates:
         raise ValueError(
             f"The covariate {by!r} equals the group (--by). Take it out of --covariates."
@@ -130,7 +136,7 @@ def read_participants(root: Path, by: str, covariates: Sequence[str], notes: Not
     if twice := [name for name, count in Counter(subjects).items() if count > 1]:
         raise ValueError(f"{path} lists {quoted(twice)} more than once. Keep one row for each.")
 
-    columns, with_levels = {}, _columns_with_levels(path.with_suffix(".json"))
+    columns, with_levels = {}, _columns_with_levels(path.with_suffix(".json"), notes)
     for name in dict.fromkeys([by, *covariates]):
         place = header.cells.index(name) if name in header.cells else places[name.lower()]
         known = {
@@ -164,11 +170,8 @@ def _warn_of_codes(name: str, numbers: np.ndarray, notes: Notes) -> None:
         )
 
 
-def _columns_with_levels(path: Path) -> set[str]:
+def _columns_with_levels(path: Path, notes: Notes) -> set[str]:
     if not path.is_file():
         return set()
-    try:
-        described = json.loads(path.read_bytes()).items()
-    except (ValueError, AttributeError) as error:
-        raise ValueError(f"{path} is not a JSON object: {error}. Mend or remove it.") from error
+    described = read_json(path, notes).items()
     return {name for name, entry in described if isinstance(entry, dict) and entry.get("Levels")}

@@ -25,17 +25,31 @@ class Partition(NamedTuple):
 
 
 def pooled_networks(
-    links: Sequence[np.ndarray], counts: Sequence[Sequence[int]], seed: int
+    links: Sequence[np.ndarray], counts: Sequence[int], seed: int
 ) -> list[Partition]:
     """Find each condition's networks, and give like networks the same number.
 
-    For each condition, `links` are the subjects' graphs (n_subjects, R, R), and `counts` the
-    numbers of networks to try, in order.
+    For each condition, `links` are the subjects' graphs (n_subjects, R, R), and `counts` the number
+    of networks. That number must not come from their reliability, which would then flatter them.
     """
-    partitions = [
-        _reliable_partition(graphs, own, seed) for graphs, own in zip(links, counts, strict=True)
-    ]
-    return _numbered_alike(partitions)
+    pairs = zip(links, counts, strict=True)
+    return _numbered_alike([_partition(graphs, count, seed) for graphs, count in pairs])
+
+
+def members(graphs: np.ndarray, own_maps: Sequence[np.ndarray], found: Partition) -> np.ndarray:
+    """Tell which subjects have each network, shape (n_subjects, n_networks).
+
+    A subject's own maps are compared with the networks of the other subjects alone. The mean of
+    all would resemble each of them, if only because it holds them.
+    """
+    pooled = np.array([found.weight * (found.labels == number) for number in found.reliability])
+    has = np.zeros((len(graphs), len(pooled)), bool)
+    for subject, own in enumerate(own_maps):
+        others = _network_maps(np.delete(graphs, subject, axis=0), len(pooled))
+        others = others[_best_matches(pooled, others)]
+        is_the_same = correlations(pooled, others).diagonal() >= SAME_NETWORK
+        has[subject] = is_the_same & (correlations(others, own).max(axis=1) >= SAME_NETWORK)
+    return has
 
 
 def correlations(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -45,15 +59,9 @@ def correlations(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return first @ second.T / np.maximum(sizes, 1e-300)
 
 
-def _reliable_partition(graphs: np.ndarray, counts: Sequence[int], seed: int) -> Partition:
-    """Take the first of `counts` whose networks all repeat in split halves, or else the last."""
-    maps, reliability = np.zeros((0, graphs.shape[1])), np.zeros(0)
-    for count in counts:
-        maps = _network_maps(graphs, count)
-        reliability = _split_half_reliability(graphs, maps, seed)
-        if reliability.min() >= SAME_NETWORK:
-            break
-
+def _partition(graphs: np.ndarray, count: int, seed: int) -> Partition:
+    maps = _network_maps(graphs, count)
+    reliability = _split_half_reliability(graphs, maps, seed)
     relative = maps / np.maximum(maps.max(axis=1, keepdims=True), 1e-300)
     is_member = relative > _FAINT
     heaviest_first = [k for k in np.argsort(-maps.sum(axis=1), kind="stable") if is_member[k].any()]

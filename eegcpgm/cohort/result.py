@@ -1,5 +1,6 @@
 """A cohort's results, as users meet them."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,14 +32,35 @@ from eegcpgm.viz.style import AxesLike
 if TYPE_CHECKING:
     from nilearn.plotting.surface.html_surface import SurfaceView
 
+# The columns that hold names, though those may look like numbers.
+_TEXTS = [
+    "subject",
+    "condition",
+    "channel",
+    "first",
+    "second",
+    "by",
+    "band",
+    "place",
+    "unit",
+    "part",
+]
+
 
 class Cohort:
     """A study's results. Get them from `analyze_cohort` or `read_cohort`.
 
-    Each subject's own are in the folder "subjects", for `read_analysis` and `read_networks`.
+    Each subject's own are in the folder "subjects", for `read_analysis` and `read_communities`.
 
     Attributes
     ----------
+    findings : pandas.DataFrame
+        findings.tsv: every test of the group, corrected together. This and the next four are empty
+        for a result of eegcpgm 0.3 or earlier.
+    measures, links : pandas.DataFrame
+        measures.tsv and links.tsv: each subject's values, with the columns of participants.tsv.
+    areas, courses : pandas.DataFrame
+        The group's communities in the cortex, and its power over time in each area.
     summary : dict
         All of summary.json.
     verdict : list of str
@@ -53,8 +75,8 @@ class Cohort:
         Parts of `summary`: ``comparisons[0]["consistent"]["p_value"]`` is the test between
         two conditions, and ``between_subjects[0]["p_value"]`` one between subjects.
     tests : pandas.DataFrame
-        A row for each test and measure, with its p-value and its clearest place. A result of
-        format 1 has no rows here, in `places` or in `nodes`.
+        A row for each test and measure of the scalp's graph and the gyri, with its own p-value and
+        its clearest place. A result of format 1 has no rows here, in `places` or in `nodes`.
     places : pandas.DataFrame
         A row for each test, measure, and link, node or area. Here and in `tests`, ``ci_low`` and
         ``ci_high`` are the effect's 95% confidence interval, which is not corrected. It is NaN for
@@ -96,9 +118,15 @@ class Cohort:
             self.tests, self.places = (
                 table.drop(columns=["ci_low", "ci_high"]) for table in (self.tests, self.places)
             )
-        texts = ["subject", "condition", "channel", "first", "second"]
+        tables = {
+            name: saved.table(f"{name}.tsv", _TEXTS)
+            if f"{name}.tsv" in summary["files"]
+            else pd.DataFrame()
+            for name in ("findings", "measures", "links", "areas", "courses")
+        }
+        self.findings, self.measures, self.links, self.areas, self.courses = tables.values()
         self.conditions, self.subject_tests, self.communities = (
-            saved.table(f"{name}.tsv", texts) for name in ("cohort", "comparisons", "communities")
+            saved.table(f"{name}.tsv", _TEXTS) for name in ("cohort", "comparisons", "communities")
         )
 
     def __repr__(self) -> str:
@@ -178,6 +206,7 @@ class Cohort:
         test: str | None = None,
         *,
         cortex: bool = False,
+        band: str | None = None,
         axes: AxesLike = None,
         show: bool = True,
     ) -> Figure:
@@ -188,7 +217,9 @@ class Cohort:
         test : str | None
             A name in ``tests["test"]``. None takes the first.
         cortex : bool
-            Whether to draw power and lagged coupling in the areas of the cortex instead.
+            Whether to draw power and lagged coupling in the gyri of the cortex instead.
+        band : str | None
+            Such as "alpha" or "8-13". None takes the one with the clearest effect.
         axes : list of Axes | None
             Three, or six for the cortex.
         show : bool
@@ -196,15 +227,15 @@ class Cohort:
         """
         if cortex:
             return plots.plot_cortex_changes(
-                self._study, self._cortex(), self._test(test), axes, show
+                self._study, self._cortex(), self._test(test), axes, show, band
             )
-        return plots.plot_changes(self._study, self._test(test), axes, show)
+        return plots.plot_changes(self._study, self._test(test), axes, show, band=band)
 
     def view_brain(self, test: str | None = None) -> "SurfaceView":
         """Show a test's result on a brain that can be turned, in Jupyter or a browser, offline.
 
-        It shows the areas that differ in power or in lagged coupling, whichever is clearer. If no
-        area differs, it shows where the subjects have their rhythms.
+        It shows the areas that differ in power. If none does, it shows where the subjects have
+        their rhythms.
 
         Parameters
         ----------
@@ -216,8 +247,64 @@ class Cohort:
         view : nilearn's SurfaceView
             Jupyter shows it. It has the methods ``save_as_html(path)`` and ``open_in_browser()``.
         """
-        chosen = self._test(test) if test or self._study.tests else None
-        return plots.view_brain(self._study, self._cortex(), chosen)
+        if not (test or self._study.tests):
+            return plots.view_brain(self._cortex(), "", pd.DataFrame())
+        rows = plots.differences(self._study, chosen := self._test(test), self.findings)
+        return plots.view_brain(self._cortex(), title(chosen), rows)
+
+    def plot_communities(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
+        """Draw the group's communities of areas, with the subjects' mean amplitude links.
+
+        Parameters
+        ----------
+        axes : list of Axes | None
+            Three. None makes a new figure, with a legend.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+        """
+        self._require(self.links)
+        return plots.plot_communities(self.areas, self.links, axes, show)
+
+    def plot_courses(
+        self, areas: str | Sequence[str] | None = None, *, axes: AxesLike = None, show: bool = True
+    ) -> Figure:
+        """Draw the group's course of power around the cue, with 95% confidence bands.
+
+        Parameters
+        ----------
+        areas : str | list of str | None
+            Such as "left sensorimotor". None draws those whose power differs most surely.
+        axes : list of Axes | None
+            One for each area and band. None makes a new figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+        """
+        self._require(self.courses)
+        chosen = (
+            [areas]
+            if isinstance(areas, str)
+            else areas or plots.notable_areas(self.findings, self.courses)
+        )
+        for area in chosen:
+            check_option("Each area", area, set(self.courses["area"]))
+        return plots.plot_courses(
+            self.courses, chosen, plots.course_unit(self.measures), axes, show
+        )
+
+    def _require(self, table: pd.DataFrame) -> None:
+        if table.empty:
+            raise ValueError(
+                "This cohort has no areas. Analyse it with cortex=True (--cortex), or again if it "
+                "was saved by eegcpgm 0.3 or earlier."
+            )
 
     def plot_effects(
         self, test: str | None = None, *, axes: AxesLike = None, show: bool = True

@@ -49,20 +49,23 @@ def saving_cohort(
     names: list[str],
     group: Group,
     study: Study,
+    tables: Mapping[str, pd.DataFrame],
     measured: dict[str, dict[str, Measures]],
     settings: Json,
     sentences: Json,
 ) -> Iterator[Path]:
     """Save a cohort whole or not at all, with any files that are put in the yielded folder.
 
-    `names` are all subjects, also those that failed. `settings` open the summary, and
-    `sentences` end it.
+    `names` are all subjects, also those that failed. `tables` are further ones, by name.
+    `settings` open the summary, and `sentences` end it.
     """
     rows = [[subject, condition] for subject, own in measured.items() for condition in own]
     nodes = np.array([_node_values(measured[subject][condition]) for subject, condition in rows])
     arrays = {"positions": group.positions, "nodes": nodes}
     summary = settings | _describe(names, group, study, arrays) | {"node_rows": rows} | sentences
     with save_result(out, COHORT, summary, arrays) as folder:
+        for name, table in tables.items():
+            write_frame(folder / f"{name}.tsv", table)
         write_frame(folder / "nodes.tsv", nodes_table(rows, group.channels, nodes))
         write_frame(folder / "tests.tsv", tests_table(study))
         if study.cortex:
@@ -206,7 +209,9 @@ def _read_cortex(saved: Json, arrays: Mapping[str, np.ndarray]) -> GroupCortex:
         networks,
         saved.get("areas", []),
         saved.get("subjects", []),
-        pd.DataFrame(saved.get("peaks"), columns=list(PEAK_COLUMNS)).astype(PEAK_COLUMNS),
+        pd.DataFrame(saved.get("peaks"), columns=list(PEAK_COLUMNS))
+        .fillna({"band": ""})
+        .astype(PEAK_COLUMNS),
     )
 
 
@@ -228,4 +233,5 @@ def read_study(summary: Json, arrays: Mapping[str, np.ndarray]) -> Study:
         entry = {"cortex_subjects": entry["subjects"]} | entry | {"measures": measures}
         tests.append(join_arrays(StudyTest, entry, "", arrays))
     places = place_names(summary["channels"], cortex, summary["parameters"]["bands"])
+    places = places._replace(are_blended=summary["format_version"] < 4)
     return Study(places, arrays["positions"], tests, cortex)

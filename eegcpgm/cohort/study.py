@@ -1,5 +1,6 @@
 """The tests of a study, with the subject as the unit."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -107,7 +108,8 @@ class Places(NamedTuple):
     channels: list[str]
     regions: list[str]  # format 2 tested the links between these
     bands: list[str]
-    areas: Sequence[str] = ()  # of the atlas
+    areas: Sequence[str] = ()  # the gyri of the atlas
+    are_blended: bool = False  # format 3 has one value for each of those, of all bands together
 
     def is_link(self, measure: str) -> bool:
         """Tell whether a measure's entries are links."""
@@ -122,17 +124,45 @@ class Places(NamedTuple):
         upper = np.column_stack(np.triu_indices(len(self.nodes(measure)), 1))
         return np.tile(upper, (len(self.bands), 1))
 
+    def band_labels(self, measure: str) -> list[str]:
+        """Give each entry's band, as in "8-13", if the measure has several."""
+        in_areas = measure.startswith(CORTEX) and self.areas
+        if len(self.bands) < 2 or measure.removeprefix(CORTEX) not in (*LINKS, "power"):
+            return []
+        if in_areas and self.are_blended:
+            return []
+        n_nodes = len(self.areas if in_areas else self.nodes(measure))
+        count = math.comb(n_nodes, 2) if self.is_link(measure) else n_nodes
+        return [band.removesuffix(" Hz") for band in self.bands for _ in range(count)]
+
     def names(self, measure: str) -> list[str]:
         """Name each entry."""
-        if measure.startswith(CORTEX) and self.areas:
-            return list(self.areas)
         kind, names = measure.removeprefix(CORTEX), self.nodes(measure)
-        if kind in LINKS:
+        if measure.startswith(CORTEX) and self.areas:
+            names = list(self.areas)
+        elif kind in LINKS:
             upper = zip(*np.triu_indices(len(names), 1), strict=True)
             names = [f"{names[a]}{' / ' if measure != kind else '-'}{names[b]}" for a, b in upper]
-        if kind in (*LINKS, "power") and len(self.bands) > 1:
+        if self.band_labels(measure):
             return [f"{name} ({band})" for band in self.bands for name in names]
         return ["the whole graph"] if kind == "modularity" else names
+
+
+def planned_tests(
+    conditions: Sequence[str], pairs: Sequence[tuple[str, str]], participants: Participants | None
+) -> list[tuple[list[str], Participants | None]]:
+    """List each pair of conditions, then each condition and pair with the column to test."""
+    between = [(list(names), participants) for names in [*zip(conditions), *pairs] if participants]
+    return [*((list(pair), None) for pair in pairs), *between]
+
+
+def model_of(subjects: list[str], participants: Participants | None) -> Model:
+    """Give the model of a column of participants.tsv or, without one, of the subjects' mean."""
+    if participants:
+        return participants.model(subjects)
+    if len(subjects) < 2:
+        raise ValueError("Fewer than two subjects have enough trials of both.")
+    return Model(subjects, [], np.ones((len(subjects), 1)), np.ones((len(subjects), 0)), {})
 
 
 def run_tests(
@@ -145,14 +175,11 @@ def run_tests(
     notes: Notes,
     n_trials: Mapping[str, int] | None = None,
 ) -> list[StudyTest]:
-    """Test each pair of conditions, then each condition and pair against the chosen column.
+    """Make the `planned_tests` of the scalp's graph, and of the gyri.
 
     `n_trials` are the trials to which each subject's components were fitted.
     """
     conditions = list(dict.fromkeys(name for own in measured.values() for name in own))
-    wanted: list[tuple[list[str], Participants | None]] = [(list(pair), None) for pair in pairs]
-    if participants:
-        wanted += [(list(names), participants) for names in [*zip(conditions), *pairs]]
 
     def test(key: str, names: list[str], model: Model) -> MeasureTest:
         each = np.array([[measured[s][name][key] for s in model.subjects] for name in names])
@@ -171,7 +198,7 @@ def run_tests(
         subjects = [s for s in subjects if all(keys[0] in measured[s][name] for name in names)]
         what = " against ".join(map(repr, names))
         try:
-            model = table.model(subjects) if table else _mean_model(subjects)
+            model = model_of(subjects, table)
         except ValueError as error:
             notes.warn(f"{what} was not tested in the cortex. {error}")
             return {}, []
@@ -188,13 +215,16 @@ def run_tests(
         return results, model.subjects
 
     tests = []
-    for names, table in wanted:
+    for names, table in planned_tests(conditions, pairs, participants):
         subjects = [subject for subject, own in measured.items() if set(names) <= set(own)]
         try:
-            model = table.model(subjects) if table else _mean_model(subjects)
+            model = model_of(subjects, table)
         except ValueError as error:  # subjects that failed, or lack a condition, may leave too few
             say = notes.warn if table else notes.tell  # only --by was asked for by name
-            say(f"{' against '.join(map(repr, names))} was not tested. {error}")
+            say(
+                f"On the scalp's links, {' against '.join(map(repr, names))} was not tested. "
+                f"{error}"
+            )
             continue
         keys = [key for key in measured[subjects[0]][names[0]] if not key.startswith(CORTEX)]
         results = {key: test(key, names, model) for key in keys}
@@ -220,9 +250,3 @@ def _with_counts(model: Model, n_trials: Mapping[str, int]) -> Model | None:
     if rank < np.linalg.matrix_rank(nuisance) + model.tested.shape[1] or rank >= len(counts):
         return None
     return model._replace(nuisance=nuisance)
-
-
-def _mean_model(subjects: list[str]) -> Model:
-    if len(subjects) < 2:
-        raise ValueError("Fewer than two subjects have enough trials of both.")
-    return Model(subjects, [], np.ones((len(subjects), 1)), np.ones((len(subjects), 0)), {})

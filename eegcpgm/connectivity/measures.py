@@ -7,9 +7,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.spatial.distance import squareform
 
-from eegcpgm.connectivity.spectra import coherency, cut_windows, fourier_basis, window_samples
-
-Band = tuple[float, float]
+from eegcpgm.connectivity.welch import coherency, cut_windows, fourier_basis, window_samples
+from eegcpgm.spectra import Band
 
 _NO_LAG = 1e-150  # stands for an imaginary part of zero; two cotangents' product then stays finite
 

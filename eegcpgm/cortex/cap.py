@@ -152,3 +152,10 @@ def warn_of_coverage(electrodes: np.ndarray, notes: Notes) -> None:
             f"The electrodes cover only part of the head: none is near {quoted(bare)}. Sources "
             "there will be missed or misplaced. Use a whole cap, or the scalp analysis."
         )
+
+
+def coarse_places(n_channels: int) -> str:
+    """Say so if a cap is too sparse for the usual precision."""
+    return (
+        f"With {n_channels} electrodes, places may be over 2 cm off." if n_channels < ENOUGH else ""
+    )

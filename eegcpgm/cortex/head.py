@@ -45,7 +45,7 @@ def vertex_regions(sources: Sources) -> np.ndarray:
     # The midline counts as far, so that no vertex takes a region of the other hemisphere.
     own = np.column_stack([sources.on_template, sources.centres[sources.regions, 0] > 0])
     nearest = KDTree(own).query(np.column_stack([brain.points, brain.is_right]))[1]
-    return np.where(brain.is_wall, -1, sources.regions[nearest])
+    return np.where(fsaverage.is_cortex(), sources.regions[nearest], -1)
 
 
 class Head(NamedTuple):
@@ -67,7 +67,7 @@ def template_sources() -> Sources:
     brain = fsaverage.cortex()
     chosen = (
         np.arange(len(brain.points)) % (len(brain.points) // 2) < _PER_HEMISPHERE
-    ) & ~brain.is_wall
+    ) & fsaverage.is_cortex()
     points = brain.points[chosen]
     return Sources(points, points, parcellate(points, brain.is_right[chosen]))
 

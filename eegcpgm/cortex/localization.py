@@ -1,5 +1,7 @@
 """Find where a complex scalp pattern comes from: in the cortex, or outside the brain."""
 
+from collections.abc import Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -85,22 +87,30 @@ class Localizer:
         return Origin(active, moments.reshape(-1, 3), shares, concentration)
 
 
+def _peaks(points: np.ndarray, origin: Origin) -> Iterator[Peak]:
+    """Yield clusters of sources, each the strongest in another area; in the end, of height 0."""
+    is_strong = origin.amplitudes > _NEGLIGIBLE * origin.amplitudes.max()
+    sources, amplitudes = origin.sources[is_strong], origin.amplitudes[is_strong]
+    distances = cdist(points[sources], points[sources])
+    members = np.exp(-(distances**2) / (2 * _PEAK_WIDTH**2)) * amplitudes
+    elsewhere = heights = members.sum(axis=1)
+    while True:
+        centre, weights = int(elsewhere.argmax()), np.zeros(len(points))
+        weights[sources] = members[centre] / heights[centre]
+        yield Peak(weights, float(elsewhere[centre]))
+        elsewhere = elsewhere * (distances[centre] > _OTHER_AREA)
+
+
 def two_peaks(points: np.ndarray, origin: Origin) -> tuple[Peak, Peak]:
     """Find the strongest cluster of sources, and the strongest in another area.
 
     `points` are the places of all the head's sources. Without a second cluster, its height is 0.
     """
-    is_strong = origin.amplitudes > _NEGLIGIBLE * origin.amplitudes.max()
-    sources, amplitudes = origin.sources[is_strong], origin.amplitudes[is_strong]
-    distances = cdist(points[sources], points[sources])
-    members = np.exp(-(distances**2) / (2 * _PEAK_WIDTH**2)) * amplitudes
-    heights = members.sum(axis=1)
-    first = int(heights.argmax())
-    elsewhere = heights * (distances[first] > _OTHER_AREA)
+    peaks = _peaks(points, origin)
+    return next(peaks), next(peaks)
 
-    def peak(centre: int, height: float) -> Peak:
-        weights = np.zeros(len(points))
-        weights[sources] = members[centre] / heights[centre]
-        return Peak(weights, float(height))
 
-    return peak(first, heights[first]), peak(int(elsewhere.argmax()), elsewhere.max())
+def all_peaks(points: np.ndarray, origin: Origin, share: float) -> list[Peak]:
+    """Find the clusters in different areas that reach some `share` of the strongest."""
+    first = next(peaks := _peaks(points, origin))
+    return [first, *takewhile(lambda peak: peak.height >= share * first.height, peaks)]

@@ -1,16 +1,24 @@
 """What the order and timing of the trials allow a test to do."""
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
 from eegcpgm._defaults import ALPHA
-from eegcpgm._notes import Notes, Topic
-from eegcpgm.connectivity.fourier import Spectra
+from eegcpgm._notes import Notes
+from eegcpgm.findings import caveats
 from eegcpgm.preprocessing.faults import Trial
+from eegcpgm.preprocessing.rank import CLEANED_APART, INCOMPARABLE
+from eegcpgm.spectra import Spectra
 from eegcpgm.stats.blocks import Scheme, find_scheme, spaced
 
 Pair = tuple[str, str]  # two conditions; an effect is the second less the first
+
+CONFOUNDED = (
+    "The conditions were recorded one after the other, so tests show only that the recordings "
+    "differ, perhaps by drift or a moved cap."
+)
 
 # Four conditions make six pairs. With more, correcting for every pair would leave little power.
 _ALL_PAIRS_UP_TO = 4
@@ -82,7 +90,35 @@ def permutation_scheme(
     if scheme.smallest_p > ALPHA:
         notes.warn(
             f"There are too few {'blocks' if scheme.n_blocks else 'trials'} of {both} to show a "
-            f"difference: p cannot fall below {scheme.smallest_p:.2g}.",
-            Topic.TOO_FEW,
+            f"difference: p cannot fall below {scheme.smallest_p:.2g}."
         )
     return scheme
+
+
+def describe_design(
+    pair: Pair, scheme: Scheme, n_permutations: int, lacking: np.ndarray, notes: Notes
+) -> dict[str, Any]:
+    """Give the columns that all findings on one contrast share: its null, and what limits it."""
+    units, counts = (
+        "blocks" if scheme.n_blocks else "trials",
+        np.bincount(scheme.second, minlength=2),
+    )
+    within = " within runs" if len(set(scheme.strata)) > 1 else ""
+    by_draws = 1 / (n_permutations + 1)
+    if scheme.smallest_p > by_draws:
+        limit = f"only {scheme.n_blocks or len(scheme.second)} {units} to permute"
+    else:
+        limit = f"only {n_permutations} permutations (--n-permutations)"
+    if is_incomparable := notes.preprocessing.get(INCOMPARABLE, False):
+        limit = "recordings that were cleaned apart and share too few signals"
+    return {
+        "first": pair[0],
+        "second": pair[1],
+        "sample": f"{counts[0]} and {counts[1]} trials",
+        "null": f"{n_permutations} permutations of {units}{within}",
+        "smallest_p": max(scheme.smallest_p, by_draws, float(is_incomparable)),
+        "limit": limit,
+        "caveats": caveats(
+            CONFOUNDED if scheme.confounded else "", CLEANED_APART if len(lacking) else ""
+        ),
+    }

@@ -8,8 +8,6 @@ import numpy as np
 from eegcpgm import _defaults as default
 from eegcpgm._notes import Notes
 from eegcpgm._parallel import single_threaded_blas
-from eegcpgm.connectivity.fourier import Spectra
-from eegcpgm.connectivity.measures import Band
 from eegcpgm.coupling.design import Pair, non_overlapping, overlap_span, permutation_scheme
 from eegcpgm.coupling.preparation import Untestable, matrix_logs, prepare_trials
 from eegcpgm.coupling.residual_delays import without_faint_components, without_residual_delays
@@ -20,6 +18,8 @@ from eegcpgm.coupling.statistics import (
     whole_head_test,
 )
 from eegcpgm.preprocessing.signals import Design
+from eegcpgm.spectra import Band, Spectra
+from eegcpgm.stats.contrasts import Contrast
 from eegcpgm.stats.permutation import PermutationTests, TestResult
 
 
@@ -29,7 +29,8 @@ class CouplingChange(NamedTuple):
     lagged: TestResult
     zero_lag: TestResult
     lagged_by_channel: TestResult
-    power_by_channel: TestResult
+    power_by_channel: TestResult  # one band after another
+    power_reach: np.ndarray  # half the width of each channel's confidence interval
 
 
 class Coupling(NamedTuple):
@@ -49,6 +50,7 @@ def analyze_coupling(
     pairs: Sequence[Pair] = (),
     n_permutations: int = default.N_PERMUTATIONS,
     seed: int = default.SEED,
+    lacking: np.ndarray | None = None,
 ) -> Coupling:
     """Test each of `conditions` for lagged coupling, and each of `pairs` for a difference.
 
@@ -80,9 +82,11 @@ def analyze_coupling(
             # 4. Which trials may trade conditions: those of one run, singly or in whole blocks.
             rows = np.flatnonzero(np.isin(design.conditions, pair))
             scheme = permutation_scheme(design.origins, design.conditions, span, pair, notes)
-            # 5. As in step 2, with one whitening for both conditions.
+            # 5. As in step 2, with one whitening for both, and only what all recordings hold.
             try:
-                white = prepare_trials(spectra.among(rows), bands, scheme.second, seed)
+                white = prepare_trials(
+                    spectra.among(rows), bands, scheme.second, seed, lacking=lacking
+                )
             except Untestable as reason:
                 first, second = pair
                 notes.tell(
@@ -94,11 +98,13 @@ def analyze_coupling(
             permutations = PermutationTests(scheme.among(white.kept), n_permutations, seed)
             filters = electrode_filters(white.patterns)
             lagged, lagged_by_channel = lagged_tests(permutations, logs.imag, filters)
+            power = Contrast(scheme.among(white.kept), 0, seed).estimate(white.power)
             found.changes[pair] = CouplingChange(
                 lagged=lagged,
                 zero_lag=whole_head_test(permutations, logs.real),
                 lagged_by_channel=lagged_by_channel,
                 power_by_channel=permutations.family(white.power),
+                power_reach=power.high - power.effect,
             )
     return found
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eegcpgm.connectivity.evoked import without_evoked
-from eegcpgm.connectivity.fourier import Spectra, cross_spectra
-from eegcpgm.connectivity.measures import Band
 from eegcpgm.connectivity.whitening import Whitener
+from eegcpgm.preprocessing.rank import shared_part
+from eegcpgm.spectra import Band, Spectra, cross_spectra
 
 # A trial of 4 s has 21 coefficients in 8-13 Hz, so its cross-spectrum cannot fill many more.
 MAX_COMPONENTS = 24
@@ -26,7 +26,7 @@ class Whitened(NamedTuple):
 
     bands: list[np.ndarray]  # each (n_trials, K, n_freqs)
     patterns: np.ndarray  # (n_bands, n_channels, K), what each component gives to the channels
-    power: np.ndarray  # (n_trials, n_channels), in dB
+    power: np.ndarray  # (n_trials, n_bands * n_channels), in dB
     kept: np.ndarray  # (n_trials,), which of the given trials these are
 
 
@@ -36,16 +36,19 @@ def prepare_trials(
     conditions: np.ndarray | None,
     seed: int,
     max_components: int = MAX_COMPONENTS,
+    lacking: np.ndarray | None = None,
 ) -> Whitened:
     """Re-reference and whiten trials, and remove their evoked responses.
 
-    Only the last step sees each trial's condition; None means that all share one.
+    Only the last step sees each trial's condition; None means that all share one. `lacking` are
+    the signals that only some of the recordings hold, which are left out.
     """
     if conditions is None:
         conditions = np.zeros(len(spectra.values), int)
 
     # 1. The average reference, so that the recording's own changes nothing.
-    referenced = spectra.average_referenced(bands)
+    lacking = np.zeros((0, spectra.values.shape[1])) if lacking is None else lacking
+    referenced = [shared_part(lacking, each) @ each for each in map(spectra.band, bands)]
 
     # 2. Whitening, so that the strongest rhythm has no more say than the others.
     whitener = Whitener(max_components).fit(referenced)
@@ -59,7 +62,7 @@ def prepare_trials(
         raise Untestable("each condition needs two trials, and three if it has an evoked response")
 
     band_ends = np.cumsum([band.shape[2] for band in referenced])
-    power = sum((np.abs(band[kept]) ** 2).sum(axis=2) for band in referenced)
+    power = np.hstack([(np.abs(band[kept]) ** 2).sum(axis=2) for band in referenced])
     decibels = 10 * np.log10(np.maximum(power, 1e-300))
     return Whitened(np.split(components, band_ends[:-1], 2), whitener.patterns_, decibels, kept)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from eegcpgm.stats.permutation import PermutationTests, TestResult, reversal_test
 
-_N_SURROGATES = 999  # with the trials as they are, p-values are thousandths
+N_SURROGATES = 999  # with the trials as they are, p-values are thousandths
 
 
 def time_reversal_test(lagged: np.ndarray, seed: int) -> float:
@@ -20,7 +20,7 @@ def time_reversal_test(lagged: np.ndarray, seed: int) -> float:
     its reverse in time, which has -L_i. So the null is that of time-reversed surrogates, in each of
     which a random half of the trials have the other sign.
     """
-    return reversal_test(lagged.reshape(len(lagged), -1), _N_SURROGATES, seed)
+    return reversal_test(lagged.reshape(len(lagged), -1), N_SURROGATES, seed)
 
 
 def whole_head_test(permutations: PermutationTests, matrices: np.ndarray) -> TestResult:

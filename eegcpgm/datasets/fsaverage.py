@@ -100,6 +100,31 @@ def desikan_killiany() -> np.ndarray:
     return np.array(names)
 
 
+def is_cortex() -> np.ndarray:
+    """Tell which vertices the atlas names. Its wall is wider than the part with no grey matter."""
+    return desikan_killiany() != "unknown"
+
+
+@cache
+def _halved_edges(grade: int) -> np.ndarray:
+    """Give the ends (n, 2) of the edge that each vertex halves, of those new at this grade."""
+    n_old, both = 10 * 4 ** (grade - 1) + 2, mne.grade_to_tris(grade, verbose="error")
+    left = both[: len(both) // 2]
+    starts, ends = left.ravel(), np.roll(left, 1, axis=1).ravel()
+    outward = (starts >= n_old) & (ends < n_old)
+    return ends[outward][np.argsort(starts[outward], kind="stable")].reshape(-1, 2)
+
+
+def at_full_resolution(values: np.ndarray) -> np.ndarray:
+    """Interpolate values at one hemisphere's 10,242 vertices to all 163,842 of fsaverage.
+
+    Its mesh is that of fsaverage5 with every edge halved twice, and the new vertices come last.
+    """
+    for grade in (6, 7):
+        values = np.concatenate([values, values[_halved_edges(grade)].mean(axis=1)])
+    return values
+
+
 def _unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 

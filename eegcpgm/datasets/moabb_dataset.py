@@ -43,7 +43,8 @@ class BCICIV1(BaseDataset):
     true_labels : path-like | None
         The evaluation recordings' true labels: their zip archive, or a folder to search before
         they are downloaded. Adds the session "1test" to "0train". Its trials are the first 4 s
-        of each period that lasts so long.
+        of each period that lasts so long. The dataset's ``code`` is then "BCICIV1-Eval", so that
+        MOABB caches it apart.
 
     Examples
     --------
@@ -77,7 +78,8 @@ class BCICIV1(BaseDataset):
             subjects=list(range(1, len(SUBJECTS) + 1)),
             sessions_per_subject=len(self._sessions),
             events={name: code for code, name in enumerate(names, 1)},
-            code="BCICIV1",
+            # MOABB's caches, of data and of scores, know a dataset by its code alone.
+            code="BCICIV1" if true_labels is None else "BCICIV1-Eval",
             interval=[0, TRIAL_SECONDS],
             paradigm="imagery",
             doi="10.1016/j.neuroimage.2007.01.051",

@@ -64,7 +64,7 @@ def load_physionet(
     >>> sorted(set(raw.annotations.description.tolist()))  # doctest: +SKIP
     ['left', 'rest', 'right']
     """
-    numbers = _checked_runs(runs)
+    numbers = checked_runs(runs)
     raws = []
     for run, path in zip(numbers, subject_files(subject, data_dir, runs=numbers), strict=True):
         raw = read_recording(path)
@@ -85,7 +85,7 @@ def subject_files(
     if not digits.isdecimal() or int(digits) not in SUBJECTS:
         raise ValueError(f"PhysioNet has the subjects 1 to {SUBJECTS[-1]}; got {subject!r}.")
     number = int(digits)
-    wanted = {f"S{number:03d}R{run:02d}.edf": run for run in _checked_runs(runs)}
+    wanted = {f"S{number:03d}R{run:02d}.edf": run for run in checked_runs(runs)}
     folders = data_folders(data_dir, "EEGBCI")
     found: dict[str, Path] = {}
     for file in (file for folder in folders for file in files_under(folder)):
@@ -98,7 +98,13 @@ def subject_files(
     return [found[name] for name in wanted]
 
 
-def _checked_runs(runs: Iterable[int] | int) -> list[int]:
+def marker_names(runs: Iterable[int] = (4, 8, 12)) -> tuple[str, ...]:
+    """Name the markers that some runs have once they are loaded."""
+    return tuple(name for run in runs for name in _MARKERS[run].values())
+
+
+def checked_runs(runs: Iterable[int] | int) -> list[int]:
+    """Require one or more of the runs, each once."""
     numbers = list(runs) if isinstance(runs, Iterable) else [runs]
     if not numbers or not set(numbers) <= set(_MARKERS) or len(set(numbers)) < len(numbers):
         raise ValueError(f"PhysioNet has the runs 1 to 14; name each once. Got {numbers}.")

@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from importlib import metadata
@@ -21,10 +21,13 @@ if TYPE_CHECKING:
 
 Json = dict[str, Any]
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SUMMARY = "summary.json"
 _STAGE = ".eegcpgm-unfinished-"
-_OUR_FILES = re.compile(r"(figures/)?[a-z0-9_]+\.(png|svg|tsv|npz|html|toml)|networks\.json")
+_OUR_FILES = re.compile(
+    r"(figures/)?[a-z0-9_]+\.(png|svg|tsv|npz|html|toml)|(networks|communities)\.json"
+)
+_MAY_BE_TINY = re.compile(r"p_.*|.*_p|value")
 _installed_version = cache(metadata.version)  # it searches the disk, and every analysis asks
 
 
@@ -63,8 +66,17 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
 
 
 def write_frame(path: Path, table: "pd.DataFrame") -> None:
-    """Write a data frame as `write_table` does."""
-    write_table(path, list(table), table.round(6).itertuples(index=False))
+    """Write a data frame as `write_table` does, with an empty cell for NaN.
+
+    Numbers have six decimals. Those of p-values and of a column "value" can be far smaller, so they
+    keep six significant digits.
+    """
+    rounded = table.round(6)
+    for name in filter(_MAY_BE_TINY.fullmatch, table.select_dtypes("float")):
+        rounded[name] = [float(f"{value:.6g}") for value in table[name]]
+    write_table(
+        path, list(table), rounded.astype(object).where(table.notna(), "").itertuples(index=False)
+    )
 
 
 def read_table(path: Path, texts: Sequence[str]) -> "pd.DataFrame":
@@ -108,12 +120,14 @@ def require_intact(out: Path, summary: Json, name: str) -> None:
 
 
 @contextmanager
-def result_folder(out: Path, kind: str, summary: Json, index: str = SUMMARY) -> Iterator[Path]:
+def result_folder(
+    out: Path, kind: str, summary: Json, index: str = SUMMARY, keep: Collection[str] = ()
+) -> Iterator[Path]:
     """Yield a scratch folder to fill, then move its files into `out`, with the summary last.
 
-    Files that an earlier result's summary lists are removed, unless that result is the same
-    as this one, which brings no report of its own. Other files in `out` are left alone.
-    `index` names the summary's file.
+    Files that an earlier result's summary lists are removed, unless they are among `keep`, or that
+    result is the same as this one, which brings no report of its own. Other files in `out` are
+    left alone. `index` names the summary's file.
     """
     check_writable(out)
     out.mkdir(parents=True, exist_ok=True)
@@ -127,11 +141,15 @@ def result_folder(out: Path, kind: str, summary: Json, index: str = SUMMARY) -> 
         content = json.loads(json.dumps(head | summary))
         earlier = _earlier_summary(out, index)
         listed = {n: h for n, h in earlier.pop("files", {}).items() if _OUR_FILES.fullmatch(n)}
-        kept = listed if earlier == content and "report.html" not in names else {}
+        is_same = earlier == content and "report.html" not in names
+        kept = {name: digest for name, digest in listed.items() if is_same or name in keep}
         content["files"] = kept | {name: sha256(new / name) for name in names}
         text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
         (new / index).write_text(text + "\n", encoding="utf-8")
-        _swap(out, work, [*names, index], [name for name in listed if name not in kept])
+        # The main result may have written over a file of one that is saved beside it.
+        taken = _earlier_summary(out, SUMMARY).get("files", {}) if index != SUMMARY else {}
+        stale = [n for n in listed if n not in kept and taken.get(n, listed[n]) == listed[n]]
+        _swap(out, work, [*names, index], stale)
     except OSError as error:
         raise OSError(f"Could not write to {out}: {error}. Earlier results are kept.") from error
     finally:

@@ -4,7 +4,7 @@ Each kind of result says what goes into its summary and arrays. Here they are wr
 at all, and checked when they are read.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -43,6 +43,7 @@ class Kind(NamedTuple):
 
 ANALYSIS = Kind("analysis", "one subject's analysis. A cohort keeps those in its folder 'subjects'")
 NETWORKS = Kind("networks", "networks in the cortex", "networks.json")
+COMMUNITIES = Kind("communities", "communities in the cortex", "communities.json")
 COHORT = Kind("cohort", "a cohort")
 GRAPH = Kind("graph", "a graph's communities")
 REPRODUCTION = Kind("reproduction", "the paper's experiments")
@@ -50,10 +51,19 @@ REPRODUCTION = Kind("reproduction", "the paper's experiments")
 
 @contextmanager
 def save_result(
-    path: str | Path, kind: Kind, summary: Json, arrays: Mapping[str, Any] | None = None
+    path: str | Path,
+    kind: Kind,
+    summary: Json,
+    arrays: Mapping[str, Any] | None = None,
+    keep: Collection[str] = (),
 ) -> Iterator[Path]:
-    """Save a result whole or not at all, with any files that are put in the yielded folder."""
-    with result_folder(Path(path).expanduser(), kind.name, summary, kind.summary_file) as folder:
+    """Save a result whole or not at all, with any files that are put in the yielded folder.
+
+    `keep` names files of the earlier result that stay, unless they are written anew.
+    """
+    with result_folder(
+        Path(path).expanduser(), kind.name, summary, kind.summary_file, keep
+    ) as folder:
         if arrays:
             np.savez(folder / kind.arrays_file, allow_pickle=False, **arrays)
         yield folder
@@ -108,3 +118,19 @@ def join_arrays(kind: type[T], entry: Json, key: str, arrays: Mapping[str, np.nd
     """Undo `split_arrays`, for a named tuple or the positional fields of a dataclass."""
     names = vars(kind)["__match_args__"]
     return kind(*(entry[name] if name in entry else arrays[f"{key}_{name}"] for name in names))
+
+
+def table_arrays(table: "pd.DataFrame", key: str) -> dict[str, np.ndarray]:
+    """Give a table's columns as arrays, which come back exactly, unlike those of a TSV file."""
+    return {
+        f"{key}.{name}": column.to_numpy(None if column.dtype.kind in "biuf" else str)
+        for name, column in table.items()
+    }
+
+
+def array_table(arrays: Mapping[str, np.ndarray], key: str) -> "pd.DataFrame":
+    """Undo `table_arrays`. A result that lacks the table gives one with no column."""
+    import pandas as pd
+
+    names = [name for name in arrays if name.startswith(f"{key}.")]
+    return pd.DataFrame({name.removeprefix(f"{key}."): arrays[name] for name in names})

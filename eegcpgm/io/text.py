@@ -2,16 +2,18 @@
 
 import codecs
 import csv
+import json
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from eegcpgm._checks import MAX_UNZIPPED_BYTES, check_limit, quoted
+from eegcpgm._notes import Notes
 
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -24,6 +26,9 @@ _COMMENT = re.compile(r'\s*"?([#%](\s|$|[#%])|sep=.?"?\s*$)')
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
 MISSING = ("", "-", "n/a", "na", "nan", "#n/a")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a\0"))
+
+# From the bytes that UTF-8 could not decode to Latin-1, with the letters that Windows adds to it.
+_LATIN = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 
 
 class Row(NamedTuple):
@@ -100,12 +105,24 @@ def detect_encoding(path: Path) -> str:
     return "utf-8"
 
 
-def iterate_lines(path: Path, encoding: str | None = None) -> Iterator[str]:
-    """Decode a text file's lines, one at a time."""
+def iterate_lines(
+    path: Path, encoding: str | None = None, notes: Notes | None = None
+) -> Iterator[str]:
+    """Decode a text file's lines, one at a time.
+
+    Bytes that are not UTF-8 are refused or, with `notes` to say so in, read as Latin-1.
+    """
     check_file(path)
+    errors = "strict" if notes is None else "surrogateescape"
     try:
-        with path.open(encoding=encoding or detect_encoding(path)) as file:
+        with path.open(encoding=encoding or detect_encoding(path), errors=errors) as file:
             for line in file:
+                if notes and not line.isascii() and line != (line := line.translate(_LATIN)):
+                    name = re.sub(r"^sub-[^_]*", "*", path.name)  # one notice for a whole study
+                    notes.tell(
+                        f"{name} is not UTF-8, and is read as Latin-1. If that misspells a name, "
+                        "save it as UTF-8."
+                    )
                 yield _tidy(line.rstrip("\n"))
     except LookupError as error:
         raise ValueError(f"Unknown --encoding {encoding!r}; try cp1252 or latin-1.") from error
@@ -156,9 +173,9 @@ def split_rows(lines: Iterable[str]) -> tuple[list[Row], str]:
     return rows[0 if all(titles) else titles.index(False) :], delimiter
 
 
-def read_rows(path: Path, encoding: str | None = None) -> list[Row]:
-    """Read a table that has at least one row."""
-    rows, _ = split_rows(iterate_lines(path, encoding))
+def read_rows(path: Path, notes: Notes | None = None) -> list[Row]:
+    """Read a table that has at least one row; `notes` are as in `iterate_lines`."""
+    rows, _ = split_rows(iterate_lines(path, notes=notes))
     if not rows:
         raise ValueError(f"{path} holds no rows.")
     return rows
@@ -221,9 +238,9 @@ class Columns(NamedTuple):
         return values
 
 
-def read_columns(path: Path, required: Sequence[str]) -> Columns:
-    """Read a table whose header has the required columns."""
-    header, *rows = read_rows(path)
+def read_columns(path: Path, required: Sequence[str], notes: Notes) -> Columns:
+    """Read a table, in Unicode or Latin-1, whose header has the required columns."""
+    header, *rows = read_rows(path, notes)
     places = {column_key(cell): index for index, cell in enumerate(header.cells)}
     if not set(required) <= set(places) or len(places) < len(header.cells):
         raise ValueError(
@@ -234,3 +251,11 @@ def read_columns(path: Path, required: Sequence[str]) -> Columns:
     if wide := [row.line for row in rows if len(row.cells) > len(places)]:
         raise ValueError(f"{path}, line {wide[0]}: more cells than the header has columns.")
     return Columns(path, places, rows)
+
+
+def read_json(path: Path, notes: Notes) -> dict[str, Any]:
+    """Read a JSON object, in Unicode or Latin-1."""
+    try:
+        return dict(json.loads("\n".join(iterate_lines(path, notes=notes))))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path} is not a JSON object ({error}). Correct or remove it.") from error

@@ -1,21 +1,17 @@
 """Which regions differ in their lagged coupling between two conditions."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from eegcpgm._defaults import ALPHA
-from eegcpgm._notes import Notes, Topic
-from eegcpgm.connectivity.fourier import Spectra
 from eegcpgm.cortex.filters import make_region_filters, region_shares
 from eegcpgm.cortex.head import Head
 from eegcpgm.cortex.localization import Localizer
-from eegcpgm.coupling.design import Pair
 from eegcpgm.coupling.preparation import Untestable, matrix_logs, prepare_trials
 from eegcpgm.coupling.statistics import lagged_tests
-from eegcpgm.networks.fit import Request
-from eegcpgm.preprocessing.signals import Design
-from eegcpgm.stats.blocks import Scheme
+from eegcpgm.networks.fit import Material, Request
+from eegcpgm.spectra import Spectra
 from eegcpgm.stats.permutation import PermutationTests
 
 _HEAVY = 0.25  # of the heaviest region
@@ -52,7 +48,6 @@ class RegionChanges:
     n_blocks: int | None
     confounded: bool
     messages: list[str]
-    _caveats: list[str] | None = field(default=None, kw_only=True)  # as in `Comparison`
 
     def __repr__(self) -> str:
         return (
@@ -72,18 +67,11 @@ class RegionChanges:
         return np.argsort(-weight, kind="stable")[:heavy].tolist()
 
 
-def compare_regions(
-    design: Design,
-    spectra: Spectra,
-    head: Head,
-    schemes: dict[Pair, Scheme],
-    pair_notes: dict[Pair, Notes],
-    request: Request,
-) -> list[RegionChanges]:
+def compare_regions(material: Material, spectra: Spectra, request: Request) -> list[RegionChanges]:
     """Permute trials' own cross-spectra, so that the number of trials biases nothing."""
-    found = []
+    design, head, schemes, found = material.signals, material.head, material.schemes, []
     for pair, scheme in schemes.items():
-        notes, rows = pair_notes[pair], np.flatnonzero(np.isin(design.conditions, pair))
+        rows = np.flatnonzero(np.isin(design.conditions, pair))
         try:
             white = prepare_trials(spectra.among(rows), request.bands, scheme.second, request.seed)
         except Untestable as reason:
@@ -98,13 +86,12 @@ def compare_regions(
             RegionChanges(
                 pair,
                 change,
-                np.minimum(p_values * len(schemes), 1),
+                np.clip(p_values * len(schemes), material.least_p, 1),
                 _weights(difference, white.patterns, head),
                 float(tests.family(white.power).p_value.min()),
                 scheme.n_blocks,
                 scheme.confounded,
-                notes.messages,
-                _caveats=notes.about(Topic.TOO_FEW),
+                material.messages[pair],
             )
         )
     return found

@@ -6,8 +6,8 @@ next. The negative log-likelihood of the unmixing matrix W is then, but for a co
     L(W) = sum_i weight_i sum_a log (W C_i W^H)_aa - 2 log |det W|.
 
 It is minimised by relative steps W <- (I + E) W. The steps are those of L-BFGS, started from the
-sparse approximation to the Hessian of [2], which is the scheme of [3]. No library that we know
-does this for Hermitian matrices; the tests compare the real case with pyRiemann's `ajd_pham`.
+sparse approximation to the Hessian of [2], which is the scheme of [3]. pyRiemann's
+`ajd_pham` minimises the same loss, but more slowly; the tests compare the two.
 
 References
 ----------
@@ -22,7 +22,6 @@ References
 
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -37,17 +36,13 @@ _LONGEST_STEP = 0.5  # in any entry of E; the quadratic model holds no further
 _MAX_HALVINGS = 10  # of a step that does not lower the loss
 
 
-class Unmixing(NamedTuple):
-    """The result of `joint_diagonalization`."""
-
-    filters: np.ndarray  # (K, K), a row for each source
-    converged: bool
-
-
 def joint_diagonalization(
     matrices: np.ndarray, weights: np.ndarray, start: np.ndarray, tolerance: float = TOLERANCE
-) -> Unmixing:
-    """Minimise L(W) for positive definite `matrices` (n, K, K), whose `weights` sum to 1."""
+) -> tuple[np.ndarray, bool]:
+    """Minimise L(W) for positive definite `matrices` (n, K, K), whose `weights` sum to 1.
+
+    Gives W, with a row for each source, and whether the fit converged.
+    """
     size = len(start)
     rows = _packed(matrices)  # so that a sum over all matrices is one real product
 
@@ -68,7 +63,7 @@ def joint_diagonalization(
         gradient = np.einsum("ai,aij->aj", filters, weighted_means) @ filters.conj().T
         gradient -= np.eye(size)
         if np.abs(gradient).max() < tolerance:
-            return Unmixing(filters, True)
+            return filters, True
         if _inner(step, gradient - last_gradient) > 0:  # else the pair implies no convex model
             history.append((step, gradient - last_gradient))
 
@@ -87,7 +82,7 @@ def joint_diagonalization(
             history.clear()  # and try again from the approximate Hessian alone
             step = np.zeros_like(step)
         last_gradient = gradient
-    return Unmixing(filters, bool(np.abs(gradient).max() < _GOOD_ENOUGH))
+    return filters, bool(np.abs(gradient).max() < _GOOD_ENOUGH)
 
 
 def _packed(matrices: np.ndarray) -> np.ndarray:

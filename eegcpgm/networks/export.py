@@ -1,9 +1,10 @@
-"""Networks as objects of MNE and mne-connectivity. The surfaces are fsaverage's, at ico5."""
+"""Networks as objects of MNE and mne-connectivity. The surfaces are fsaverage's."""
 
 from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
+from scipy.spatial import KDTree
 
 from eegcpgm.cortex.head import Sources, vertex_regions
 from eegcpgm.datasets import fsaverage
@@ -22,17 +23,26 @@ def _vertex_weights(sources: Sources, found: ConditionNetworks, n_networks: int)
 def source_estimate(
     sources: Sources, found: ConditionNetworks, n_networks: int
 ) -> mne.SourceEstimate:
-    """Give the weights, with each network as one point in time."""
+    """Give the weights, with each network as one point in time.
+
+    MNE's ico5 source space on fsaverage is the first 10,242 vertices, which are fsaverage5's.
+    """
     weights = _vertex_weights(sources, found, n_networks)
     vertices = np.arange(len(weights) // 2)
     return mne.SourceEstimate(weights, [vertices, vertices], tmin=0, tstep=1, subject="fsaverage")
 
 
 def labels(sources: Sources, found: ConditionNetworks, threshold: float) -> list[mne.Label]:
-    """Give a label for each network in each hemisphere in which it reaches `threshold`."""
+    """Give a label for each network in each hemisphere in which it reaches `threshold`.
+
+    A label is an area, so it lists every vertex of the full surface that lies in it.
+    """
     weights = _vertex_weights(sources, found, max(found.reliability, default=-1) + 1)
-    sides = zip(np.split(weights, 2), np.split(fsaverage.cortex().points, 2), strict=True)
-    by_side = dict(zip(("lh", "rh"), sides, strict=True))
+    brain, by_side = fsaverage.cortex(), {}
+    for hemi, side in {"lh": ~brain.is_right, "rh": brain.is_right}.items():
+        sphere = brain.sphere[side]
+        _, nearest = KDTree(sphere).query(fsaverage.at_full_resolution(sphere))
+        by_side[hemi] = weights[side][nearest], fsaverage.at_full_resolution(brain.points[side])
     return [
         mne.Label(
             vertices,

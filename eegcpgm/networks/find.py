@@ -10,8 +10,8 @@ import numpy as np
 from eegcpgm import _defaults as default
 from eegcpgm._checks import (
     MAX_CHANNELS,
+    Bands,
     Seed,
-    as_bands,
     as_seed,
     check_band,
     check_count,
@@ -22,23 +22,24 @@ from eegcpgm._checks import (
 )
 from eegcpgm._notes import Notes
 from eegcpgm._parallel import single_threaded_blas
-from eegcpgm.connectivity.measures import Band
 from eegcpgm.cortex.atlas import describe_regions
 from eegcpgm.cortex.cap import require_electrodes, warn_of_coverage
 from eegcpgm.cortex.head import ForwardLike, Head, own_head, read_forward, template_head
 from eegcpgm.cortex.reference import require_common_reference
 from eegcpgm.io.recordings.positions import Montage, is_placed
 from eegcpgm.io.results import package_versions
-from eegcpgm.networks.fit import Request
+from eegcpgm.networks.fit import Fit, Material, Request
 from eegcpgm.networks.kinds import KINDS
-from eegcpgm.networks.lags import N_SURROGATES
-from eegcpgm.networks.method import cortical_networks
+from eegcpgm.networks.lags import n_surrogates
+from eegcpgm.networks.method import cortical_networks, gather
 from eegcpgm.networks.result import Networks
 from eegcpgm.preprocessing.band import chosen_bands
 from eegcpgm.preprocessing.channels import Names
-from eegcpgm.preprocessing.runs import align_runs
+from eegcpgm.preprocessing.heartbeats import known_beats
+from eegcpgm.preprocessing.runs import Runs, align_runs
 from eegcpgm.preprocessing.signals import Signals, usable_signals
-from eegcpgm.preprocessing.wideband import recall_wideband
+from eegcpgm.preprocessing.unfiltered import with_all_frequencies
+from eegcpgm.spectra import Band
 
 _SHORTEST_TRIAL = 0.75  # seconds; it gives only four Fourier coefficients in the alpha band
 
@@ -51,7 +52,7 @@ def find_networks(
     *,
     fmin: float | None = None,
     fmax: float | None = None,
-    bands: Sequence[Band] | None = None,
+    bands: Bands | None = None,
     max_communities: int = default.MAX_COMMUNITIES,
     n_permutations: int = default.N_PERMUTATIONS,
     picks: Names = None,
@@ -71,10 +72,11 @@ def find_networks(
     Parameters
     ----------
     epochs : mne.Epochs | list of mne.Epochs
-        Trials of 19 or more placed electrodes, at any common reference. Give them unfiltered, or
-        from `make_epochs`, which keeps the frequencies beside the band for this function. Each key
-        of ``event_id`` is a condition. Runs are the items of a list, or the values of a metadata
-        column "run". The data are never changed.
+        Trials of 19 or more placed electrodes, at any common reference. Give them unfiltered, as
+        from ``make_epochs(..., band_pass=False)``. If `make_epochs` has band-passed them and their
+        samples are unchanged, that filter is undone. Each key of ``event_id`` is a condition. Runs
+        are the items of a list, or the values of a metadata column "run". The data are never
+        changed.
     n_communities : int | "auto"
         Another name for `n_networks`, which can be given by position.
     forward : mne.Forward | path-like | None
@@ -84,11 +86,13 @@ def find_networks(
         Seeds the tests and the split halves. The components do not depend on it.
     fmin, fmax : float | None
         The band, in Hz. The default is the one given to `make_epochs`, or else 8 to 13.
-    bands : sequence of (fmin, fmax) | None
-        Several bands, in place of `fmin` and `fmax`. They are decomposed together and count
-        equally. To follow each band by itself, call the function once for each.
+    bands : sequence of (fmin, fmax) or str | None
+        Several bands, in place of `fmin` and `fmax`. Each has its own components, which are
+        numbered on across the bands, and all tests are corrected together. The names "delta" (1 to
+        4 Hz), "theta" (4 to 8), "alpha" or "mu" (8 to 13), "sigma" (11 to 16), "beta" (14 to 30)
+        and "gamma" (30 to 45) stand for those edges.
     max_communities : int
-        The most networks that "auto" finds.
+        The most networks that "auto" finds in a band.
     n_permutations : int
         The number of permutations in the comparisons of the conditions.
     picks, exclude : str | list of str | None
@@ -99,7 +103,7 @@ def find_networks(
         Leaves out the noisy electrodes and artefact trials that `messages` would only name.
     n_networks : int | "auto"
         "auto" takes each component of the brain whose lag exceeds its null. A number takes so many
-        of the most lagged, provided that at least one does.
+        of each band's most lagged, provided that at least one does.
     align : bool
         Whether to measure the delays between the amplifier's channels, as `channel_delays` does,
         and to remove those that are clear. Without it, the amplifier alone can make a network.
@@ -123,38 +127,57 @@ def find_networks(
     True
     """
     count = _fixed_count(n_networks, n_communities)
-    runs = align_runs(epochs, picks, exclude, respell=False)
-    recordings = [run for run in runs.recordings if isinstance(run, mne.BaseEpochs)]
-    if not recordings:
-        raise TypeError("find_networks() takes Epochs. Cut a Raw into trials with make_epochs().")
-    require_common_reference(runs)
+    runs = usable_runs(epochs, picks, exclude)
     request = Request(
-        bands := list(as_bands(chosen_bands(runs.notes, fmin, fmax, bands))),
+        list(dict.fromkeys(chosen_bands(runs.notes, fmin, fmax, bands))),
         count,
         count or check_count("max_communities", max_communities),
         checked_kinds(kinds),
         check_count("n_permutations", n_permutations),
         as_seed(random_state),
     )
+    return fit_networks(runs, request, forward, montage, clean, align)[0]
+
+
+def usable_runs(
+    epochs: mne.BaseEpochs | Sequence[mne.BaseEpochs], picks: Names, exclude: Names
+) -> Runs:
+    """Require Epochs of scalp potentials at a common reference."""
+    runs = align_runs(epochs, picks, exclude, respell=False)
+    if not isinstance(runs.recordings[0], mne.BaseEpochs):
+        raise TypeError(
+            "The cortex's analyses take Epochs. Cut a Raw into trials with make_epochs()."
+        )
+    require_common_reference(runs)
+    return runs
+
+
+def fit_networks(
+    runs: Runs, request: Request, forward: ForwardLike, montage: Montage, clean: bool, align: bool
+) -> tuple[Networks, Material, list[Fit]]:
+    """Do the work of `find_networks`, and also give what `find_communities` goes on from."""
+    bands = request.bands
+    unfiltered = with_all_frequencies(runs, bands)
+    align = align and unfiltered is runs  # the trials that were given cannot show any delays
     check = partial(_check_trials, bands)
-    signals = usable_signals(runs, montage, bands, check, clean=clean, align=align)
+    signals = usable_signals(unfiltered, montage, bands, check, clean=clean, align=align)
     check_memory("The permutations", request.n_permutations * len(signals.origins))
-    signals, head = _with_head(signals, forward)
-    signals, passband = recall_wideband(signals, recordings, bands)
+    signals, head = _with_head(replace(signals, beats=known_beats(runs)), forward)
     with single_threaded_blas():
-        found = cortical_networks(signals, passband, _tmin(recordings, runs.notes), head, request)
+        material = gather(signals, _tmin(runs.recordings, runs.notes), head, request)
+        found, fits = cortical_networks(material, request)
 
     parameters = {
-        "n_communities": count or "auto",
+        "n_communities": request.n_networks or "auto",
         "max_communities": request.max_networks,
         "bands": list(map(list, bands)),
         "head": "fsaverage" if forward is None else "own",
-        "n_reversals": N_SURROGATES,
+        "n_reversals": n_surrogates(len(bands)),
         "n_permutations": request.n_permutations,
         "random_state": request.seed,
         "kinds": {str(component): kind for component, kind in request.kinds.items()},
     }
-    return Networks(
+    networks = Networks(
         found,
         head.sources,
         describe_regions(head.sources, head.electrodes, signals.ch_names),
@@ -164,6 +187,7 @@ def find_networks(
         signals.notes,
         package_versions(),
     )
+    return networks, material, fits
 
 
 def checked_kinds(kinds: Mapping[int, str] | None) -> dict[int, str]:
@@ -205,6 +229,11 @@ def _check_trials(bands: Sequence[Band], shape: tuple[int, int, int], sfreq: flo
     check_memory("The cross-spectra", n_trials * len(bands) * n_channels**2)
     for band in bands:
         check_band(*band, sfreq)
+    check_length(n_times, sfreq)
+
+
+def check_length(n_times: int, sfreq: float) -> None:
+    """Require that trials are long enough to show networks."""
     if n_times < int(_SHORTEST_TRIAL * sfreq):
         raise ValueError(
             f"Trials of {n_times / sfreq:g} s are too short for networks in the cortex, which need "

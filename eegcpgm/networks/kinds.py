@@ -1,25 +1,28 @@
-"""Say what each component is, from its scalp pattern and its spectrum.
+"""Say what each component is, from its scalp pattern, its spectrum and whether it beats.
 
 The limits were set by looking at the components of eight subjects of PhysioNet's motor imagery set.
 docs/validation.md says how well they hold.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from eegcpgm.connectivity.measures import Band
-from eegcpgm.connectivity.spectrogram import Spectrogram
 from eegcpgm.cortex.localization import Origin
 from eegcpgm.cortex.outside import EYES
+from eegcpgm.measures.spectrum import FINE_WINDOW, Psd, prominence
+from eegcpgm.spectra import Band, in_band
 
 KINDS = ("brain", "eye", "muscle", "heart", "electrode", "other")
 ARTEFACTS = ("eye", "muscle", "heart", "electrode")
 
-#: Decibels above the flanks from which a component counts as a rhythm. A 1/f spectrum gives 0.
-RHYTHM = 1.5
+#: Decibels above the background that make a peak a rhythm, however many trials there are.
+RHYTHM = 2.0
+# Standard errors by which it must stand out too. A density from n windows is off by 1 / sqrt(n) of
+# itself, and in simulated 1/f noise 5% of the components had a peak of 2.4 such errors.
+_BY_CHANCE = 3.0
 _MIDDLE, _FAST = (5.0, 15.0), (25.0, 40.0)  # Hz
+_CLEARANCE = 2.0  # Hz above a band
 # Decibels from the middle range to the fast one. EEG falls by 6 or more there, and muscle rises.
 _MUSCLE_SLOPE = -2.0
 _CORTEX_SHARE = 0.5  # of the scalp's power, which the cortex must explain
@@ -35,33 +38,34 @@ class Shape(NamedTuple):
     """What a component's spectrum shows. A number is NaN if its frequencies were filtered out."""
 
     frequency: float  # Hz, of its peak in the band
-    peak: float  # dB, of the band over its flanks
+    peak: float  # dB, of that peak over the aperiodic background, in the condition where it is most
+    is_rhythm: bool
     slope: float  # dB, of the fast frequencies over the middle ones
 
 
 def spectral_shapes(
-    spectra: np.ndarray, spectrogram: Spectrogram, bands: Sequence[Band]
+    psd: Psd, measures: dict[str, np.ndarray], band: Band, seconds: np.ndarray
 ) -> list[Shape]:
-    """Describe the components' power spectra (n_components, n_freqs)."""
-    freqs, decibels = spectrogram.freqs, 10 * np.log10(np.maximum(spectra, 1e-300))
-    inside = np.unique(np.concatenate([spectrogram.bins(band) for band in bands]))
+    """Describe components by their `psd` and `spectral_measures`; each condition has `seconds`."""
+    least = np.maximum(10 / np.log(10) * _BY_CHANCE / np.sqrt(seconds / FINE_WINDOW), RHYTHM)
+    freqs, power, centres = psd.freqs, psd.power.mean(axis=0), measures["peak_frequency"]
+    heights = np.minimum(measures["peak_height"], prominence(psd, band, centres))
+    clearest = (heights - least[:, None]).argmax(axis=0), np.arange(len(power))
+    is_rhythm = heights[clearest] >= least[clearest[0]]
+
+    def level(span: Band) -> np.ndarray:
+        return 10 * np.log10(power[:, in_band(freqs, span)].mean(axis=1))
+
+    slopes, fast = np.full(len(power), np.nan), (_FAST[0], min(_FAST[1], psd.edges[1]))
+    if band[1] < _FAST[1] - _CLEARANCE:  # a filter is fitted to its band, so that is left out
+        fast = max(fast[0], band[1] + _CLEARANCE), fast[1]
+    if fast[0] <= fast[1] and psd.edges[0] < _MIDDLE[1]:
+        slopes = level(fast) - level(_MIDDLE)
     # Multiplying by the frequency takes out a background that falls as 1 / f.
-    flat = decibels + 10 * np.log10(np.maximum(freqs, freqs[1]))
-
-    def level(values: np.ndarray, bins: np.ndarray) -> np.ndarray:
-        if not len(bins):
-            return np.full(len(values), np.nan)
-        return 10 * np.log10((10 ** (values[:, bins] / 10)).mean(axis=1))
-
-    flanks = [level(flat, bins) for bins in spectrogram.flanks(bands)]
-    background = np.mean(flanks, axis=0) if flanks else np.nan
-    peaks = np.max([level(flat, spectrogram.bins(band)) for band in bands], axis=0) - background
-    middle = spectrogram.bins(_MIDDLE) if flanks else inside[:0]
-    slopes = level(decibels, spectrogram.intact_bins(_FAST, bands)) - level(decibels, middle)
-    return [
-        Shape(_peak_frequency(own, freqs, inside), float(peak), float(slope))
-        for own, peak, slope in zip(flat, peaks, slopes, strict=True)
-    ]
+    flat = np.log(np.maximum(power * freqs, 1e-300))
+    highest = [_peak_frequency(own, freqs, in_band(freqs, band)) for own in flat]
+    frequencies = np.where(is_rhythm, centres[clearest], highest)
+    return list(map(Shape, frequencies, heights[clearest], is_rhythm, slopes))
 
 
 def _peak_frequency(decibels: np.ndarray, freqs: np.ndarray, inside: np.ndarray) -> float:
@@ -72,14 +76,19 @@ def _peak_frequency(decibels: np.ndarray, freqs: np.ndarray, inside: np.ndarray)
     return float(np.clip(freqs[top] + shift * freqs[1], freqs[inside[0]], freqs[inside[-1]]))
 
 
-def classify(origin: Origin, place: np.ndarray, shape: Shape) -> str:
+def classify(origin: Origin, place: np.ndarray, shape: Shape, is_beating: bool) -> str:
     """Name a component's kind. `place` is where on fsaverage the cortex would best explain it.
 
     A comparison with NaN is false, so without the frequencies beside the band, only the pattern
     decides.
     """
+    if is_beating:
+        return "heart"
     shares = origin.shares
-    is_rhythm, lacks_rhythm = shape.peak >= RHYTHM, shape.peak < RHYTHM
+    # Blinks have a hump in delta, and muscles one in beta, so those peaks vouch for less.
+    highest = np.inf if shares["brain"] >= _PLAINLY_CORTEX else _MIDDLE[1]
+    is_rhythm = shape.is_rhythm and _MIDDLE[0] <= shape.frequency <= highest
+    lacks_rhythm = not (is_rhythm or np.isnan(shape.peak))
     is_beside_eyes = np.linalg.norm(EYES - place, axis=1).min() < _BESIDE_EYES
     is_under_cap = not is_beside_eyes and (place[2] > _LOW or place[1] < _BEHIND_EARS)
 
@@ -92,12 +101,15 @@ def classify(origin: Origin, place: np.ndarray, shape: Shape) -> str:
     # 2. The spectrum is that of muscle. A filter lets other sources through outside its band, so
     #    that does not count against a pattern that is plainly the cortex's.
     is_plainly_cortical = is_under_cap and shares["brain"] >= _PLAINLY_CORTEX
-    if shape.slope > _MUSCLE_SLOPE and not is_rhythm and not is_plainly_cortical:
+    is_like_muscle = shape.slope > _MUSCLE_SLOPE and not (
+        is_rhythm and shape.frequency <= _MIDDLE[1]
+    )
+    if is_like_muscle and not is_plainly_cortical:
         return "muscle"
     # 3. The cortex explains it. Beside the eyes and the ears, where it can imitate sources that
     #    are outside, the spectrum must show a rhythm too.
     if shares["brain"] >= _CORTEX_SHARE and (is_under_cap or not lacks_rhythm):
         return "brain"
     if is_beside_eyes and not is_rhythm:
-        return "eye"
+        return "eye" if shape.frequency <= _MIDDLE[1] else "muscle"
     return "muscle" if shares["muscle"] > _CORTEX_SHARE and np.isnan(shape.slope) else "other"

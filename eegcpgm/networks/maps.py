@@ -5,12 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegcpgm.connectivity.fourier import cross_spectra
+from eegcpgm._defaults import ALPHA
 from eegcpgm.connectivity.lagged import block_norms, mim
 from eegcpgm.cortex.filters import make_region_filters, region_shares
 from eegcpgm.cortex.head import Head
 from eegcpgm.cortex.localization import Origin
 from eegcpgm.coupling.preparation import Whitened
+from eegcpgm.networks.decomposition import scalp_patterns
+from eegcpgm.networks.fit import Fit, Material, Request, trial_cross_spectra
+from eegcpgm.networks.lags import presence_p_values
+from eegcpgm.spectra import cross_spectra
 from eegcpgm.stats.permutation import sign_flips
 
 # A region is in a network from this share of its heaviest region. A weak patch that is placed 2 cm
@@ -32,6 +36,62 @@ class ConditionNetworks:
     links: np.ndarray  # (R, R)
     reliability: dict[int, float]  # of each network, in rising order
     patterns: np.ndarray  # (n_networks, n_channels), in that order
+
+
+def map_condition(
+    material: Material,
+    fits: Sequence[Fit],
+    name: str,
+    has_own_patterns: bool,
+    strength: np.ndarray,
+    request: Request,
+) -> ConditionNetworks:
+    """Map the networks of all bands that have a lag in one condition.
+
+    A condition `has_own_patterns` only if a test has shown that its coupling differs. Otherwise its
+    map is that of all trials, and cannot differ by chance.
+    """
+    index, n_networks = list(material.groups).index(name), sum(len(fit.networks) for fit in fits)
+    p_values: list[float] = []
+    found = {}  # the networks, by their number across the bands
+    for fit in fits:
+        trials, _ = trial_cross_spectra(
+            material, fit.decomposition, material.groups[name], request.seed
+        )
+        alone = presence_p_values(trials, fit.decomposition.unmixing_, fit.lags, index)
+        alone = np.minimum(len(material.groups) * alone, 1)
+        # For the claim of any network, correct for their number. None is surer than in all trials.
+        corrected = np.maximum(np.minimum(alone * max(n_networks, 1), 1), fit.lags.p_values)
+        first = len(p_values)
+        p_values += corrected[fit.networks if n_networks else fit.table["kind"] == "brain"].tolist()
+        for number, component in enumerate(fit.networks.tolist(), first):
+            if request.n_networks or alone[component] < ALPHA:
+                found[number] = fit, component
+    p_value = min(p_values, default=1.0)
+
+    origins, coupling, reliability, patterns = {}, {}, {}, []
+    for number, (fit, component) in found.items() if p_value < ALPHA else ():
+        pattern, origins[number] = fit.arrays.patterns[:, component], fit.origins[component]
+        if has_own_patterns:
+            pattern = _own_patterns(material, fit, name)[:, component]
+            origins[number] = fit.localizer.explain(pattern)
+        patterns.append(np.abs(pattern) / np.abs(pattern).max())
+        coupling[number] = fit.table["coupling"][component]
+        reliability[number] = float(fit.table["reliability"][component])
+    labels, weight, links = network_maps(material.head, origins, coupling)
+    n_modes = sum(each < ALPHA for each in p_values)
+    on_scalp = np.reshape(patterns, (-1, len(material.signals.ch_names)))
+    return ConditionNetworks(
+        len(trials), p_value, n_modes, labels, strength, weight, links, reliability, on_scalp
+    )
+
+
+def _own_patterns(material: Material, fit: Fit, name: str) -> np.ndarray:
+    """Give the scalp patterns in one condition. A lag that turns round gives the mirror image."""
+    filters = fit.arrays.filters
+    is_turned = fit.lags.directions[:, [list(material.groups).index(name)]] < 0
+    cross = fit.decomposition.cross_spectrum(material.windows, material.signals.by_condition[name])
+    return scalp_patterns(np.where(is_turned, filters.conj(), filters), cross)
 
 
 def network_maps(

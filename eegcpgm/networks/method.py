@@ -1,18 +1,14 @@
 """The way through `find_networks`, from usable trials to all that it finds."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from eegcpgm._checks import check_memory
 from eegcpgm._defaults import ALPHA
-from eegcpgm._notes import Notes, Topic
-from eegcpgm.connectivity.evoked import without_evoked
-from eegcpgm.connectivity.fourier import Spectra, cross_spectra, spectra_of
-from eegcpgm.connectivity.measures import Band
-from eegcpgm.connectivity.spectrogram import spectrogram_of
+from eegcpgm._notes import Notes
 from eegcpgm.cortex.head import Head
-from eegcpgm.cortex.localization import Localizer
 from eegcpgm.coupling.design import (
     condition_pairs,
     non_overlapping,
@@ -20,14 +16,18 @@ from eegcpgm.coupling.design import (
     permutation_scheme,
 )
 from eegcpgm.coupling.preparation import prepare_trials
+from eegcpgm.findings import band_label
+from eegcpgm.measures.spectrum import COLUMNS, joined
 from eegcpgm.networks.changes import RegionChanges, compare_regions
-from eegcpgm.networks.components import Components, Courses
-from eegcpgm.networks.contrasts import compare_components, condition_courses, measure_activity
-from eegcpgm.networks.decomposition import N_DIMENSIONS, Windows, prepare_windows, scalp_patterns
-from eegcpgm.networks.fit import Fit, Request, fit_components
-from eegcpgm.networks.lags import presence_p_values
-from eegcpgm.networks.maps import ConditionNetworks, network_maps, region_strengths
+from eegcpgm.networks.contrasts import compare_components, contrast_designs
+from eegcpgm.networks.courses import condition_courses, measure_activity, reduced_analytic
+from eegcpgm.networks.decomposition import N_DIMENSIONS, Decomposition, flanks_of
+from eegcpgm.networks.fit import Fit, Material, Request, fit_components
+from eegcpgm.networks.maps import ConditionNetworks, map_condition, region_strengths
+from eegcpgm.networks.records import BASELINE_CHANGE, Components, Courses, component_place
 from eegcpgm.preprocessing.signals import Signals
+from eegcpgm.preprocessing.unfiltered import highest_frequency
+from eegcpgm.spectra import WINDOW, Band, Spectra, in_band
 
 _FEWEST_TRIALS = 3  # of a condition: one may go with its evoked response, and a variance takes two
 _FEWEST_DIMENSIONS = 8
@@ -35,78 +35,143 @@ _SAMPLES_PER_DIMENSION = 10  # with fewer Fourier coefficients, chance couplings
 _SPARE_DIMENSIONS = 6  # for artefacts, beside the two of each network that the user asks for
 
 
-class Findings(NamedTuple):
-    """All that is found; `Networks` describes it. Results of format 2 have only the first two."""
+class Outcome(NamedTuple):
+    """All that is found; `Networks` describes it. Results of format 2 have only the first three."""
 
     conditions: dict[str, ConditionNetworks]
     comparisons: list[RegionChanges]
+    designs: list[dict[str, Any]]  # of each contrast, from `describe_design`
     table: pd.DataFrame
     tests: pd.DataFrame
-    time_tests: pd.DataFrame
+    time_tests: pd.DataFrame  # with a row of component -1 for each test that found none
+    measures: pd.DataFrame  # the rows of measures.tsv; formats 2 and 3 have none
     arrays: Components | None
     courses: Courses | None
 
 
-class _Presence(NamedTuple):
-    """Which networks one condition shows."""
-
-    n_trials: int
-    p_value: float  # for any network
-    components: dict[int, int]  # of each network that is shown, by its number
-    n_significant: int  # those that also pass the correction for the number of networks
-
-
-def cortical_networks(
-    signals: Signals, passband: Band, tmin: float, head: Head, request: Request
-) -> Findings:
-    """Take the steps in order. The trials start at `tmin`, and hold the frequencies `passband`."""
-    notes, bands, seed = signals.notes, request.bands, request.seed
-    spectra = spectra_of(signals, bands)
+def gather(signals: Signals, tmin: float, head: Head, request: Request) -> Material:
+    """Transform the trials, which start at `tmin`, and find how they may be compared."""
+    spectra = signals.spectra(request.bands)
     span = overlap_span(signals.origins, spectra)
     groups = _usable_conditions(signals, span)
-    separate = np.sort(np.concatenate(list(groups.values())))
-
-    # 1. Short windows of all trials, reduced to the dimensions that hold the band's rhythms.
-    spectrogram = spectrogram_of(signals, bands, passband)
-    windows = prepare_windows(spectrogram, bands, _n_dimensions(spectra, len(separate), request))
-    _check_windows(windows, request, notes)
-
-    # 2. The components: what and where each is, and whether it is a network.
-    tested = non_overlapping(signals.origins, separate, span)
-    trials = _trial_cross_spectra(spectra.among(tested), windows, signals, tested, request)
-    localizer = Localizer(head, windows.reduction.axes)
-    fit = fit_components(spectrogram, windows, trials, localizer, request, signals)
-    del spectrogram
-
-    # 3. Each component of the brain between conditions: over the whole trial, and over time.
-    pair_notes = {pair: Notes() for pair in condition_pairs(list(groups))}
-    schemes = {
-        pair: permutation_scheme(signals.origins, signals.conditions, span, pair, own)
-        for pair, own in pair_notes.items()
-    }
-    brain = np.flatnonzero(fit.table["kind"] == "brain")
-    activity = measure_activity(signals, tmin, bands, windows, fit.reduced_filters, seed)
-    tests, time_tests = compare_components(
-        activity, signals.conditions, schemes, brain, request.n_permutations, seed
+    numbers = np.array([list(groups).index(c) if c in groups else -1 for c in signals.conditions])
+    tested = non_overlapping(signals.origins, np.sort(np.concatenate(list(groups.values()))), span)
+    schemes, messages = {}, {}
+    for pair in condition_pairs(list(groups)):
+        notes = Notes()
+        schemes[pair] = permutation_scheme(signals.origins, signals.conditions, span, pair, notes)
+        messages[pair] = notes.messages
+    windows = _windows(signals, request)
+    return Material(
+        signals, tmin, head, spectra, windows, groups, numbers, tested, schemes, messages
     )
-    courses = condition_courses(activity, list(groups.values()))
+
+
+def cortical_networks(material: Material, request: Request) -> tuple[Outcome, list[Fit]]:
+    """Take the steps in order. Each band has its own components, and all are corrected together."""
+    signals, groups, seed = material.signals, material.groups, request.seed
+
+    # 1. Short windows of all trials are unmixed into each band's components.
+    decompositions = [_decompose(material, band, request) for band in request.bands]
+    firsts = np.cumsum([0, *(len(each.unmixing_) for each in decompositions)]).tolist()
+    if (highest := max(request.kinds, default=0)) >= firsts[-1]:
+        raise ValueError(
+            f"kinds (--kinds) names component {highest}, but they are numbered from 0 to "
+            f"{firsts[-1] - 1}. Take the numbers from a result with the same data and options."
+        )
+
+    fits, tests, time_tests, courses = [], [], [], []
+    designs = contrast_designs(material, request)
+    for decomposition, first in zip(decompositions, firsts, strict=False):
+        # 2. What and where each is, and whether it is a network.
+        analytic = reduced_analytic(signals, decomposition)
+        fits.append(fit := fit_components(decomposition, material, analytic, first, request))
+        # 3. Each component of the brain between conditions, and against its baseline.
+        brain = np.flatnonzero(fit.table["kind"] == "brain")
+        activity = measure_activity(material, decomposition, analytic, seed)
+        whole, clusters = compare_components(
+            activity, material, brain, band_label(decomposition.band), request
+        )
+        tests.append(_numbered(whole, first))
+        time_tests.append(_numbered(clusters, first))
+        courses.append(condition_courses(activity, list(groups.values())))
 
     # 4. Without the artefacts, whether any region changes its partners.
-    cleaned = _without_artefacts(spectra, fit, windows)
-    changes = compare_regions(signals, cleaned, head, schemes, pair_notes, request)
+    cleaned = _without_artefacts(material.spectra, fits)
+    changes = compare_regions(material, cleaned, request)
 
     # 5. Each condition's networks, as maps of the regions.
-    white = prepare_trials(cleaned.among(separate), bands, signals.conditions[separate], seed)
-    whitened_rows = [signals.conditions[separate[white.kept]] == name for name in groups]
-    strengths = region_strengths(white, list(map(np.flatnonzero, whitened_rows)), head, seed)
+    separate = np.sort(np.concatenate(list(groups.values())))
+    names = signals.conditions[separate]
+    white = prepare_trials(cleaned.among(separate), request.bands, names, seed)
+    whitened_rows = [np.flatnonzero(names[white.kept] == name) for name in groups]
+    strengths = region_strengths(white, whitened_rows, material.head, seed)
     differing = {name for test in changes if test.p_value < ALPHA for name in test.conditions}
-    conditions = {}
-    for (name, rows), strength in zip(groups.items(), strengths, strict=True):
-        own_trials = _trial_cross_spectra(spectra.among(rows), windows, signals, rows, request)
-        own_windows = windows.among(signals.by_condition[name]) if name in differing else None
-        presence = _test_presence(fit, own_trials, len(groups), request)
-        conditions[name] = _map_condition(fit, presence, own_windows, strength, localizer)
-    return Findings(conditions, changes, fit.table, tests, time_tests, fit.arrays, courses)
+    conditions = {
+        name: map_condition(material, fits, name, name in differing, strength, request)
+        for name, strength in zip(groups, strengths, strict=True)
+    }
+
+    measures = [signals.measures(request.bands), *(fit.measures for fit in fits)]
+    measures += [_baseline_changes(each, material) for each in tests]
+    whole, clusters = (pd.concat(each, ignore_index=True) for each in (tests, time_tests))
+    table, arrays = _joined_components(fits)
+    outcome = Outcome(
+        conditions,
+        changes,
+        designs,
+        table,
+        whole,
+        clusters,
+        joined(measures),
+        arrays,
+        _joined_courses(courses),
+    )
+    return outcome, fits
+
+
+def _numbered(tests: pd.DataFrame, first: int) -> pd.DataFrame:
+    """Count a band's components on from those before it."""
+    numbers = tests["component"]
+    return tests.assign(component=numbers.where(numbers < 0, numbers + first))
+
+
+def _baseline_changes(tests: pd.DataFrame, material: Material) -> pd.DataFrame:
+    """Give the effects against the baseline as rows of measures.tsv."""
+    own = tests[~tests["first"].isin(material.groups)]
+    places = list(map(component_place, own["component"]))
+    rows = own.assign(condition=own["second"], space="cortex", place=places, value=own["effect"])
+    return rows.assign(measure=BASELINE_CHANGE, unit="dB")[COLUMNS]
+
+
+def _joined_components(fits: list[Fit]) -> tuple[pd.DataFrame, Components]:
+    table = pd.concat([fit.table for fit in fits], ignore_index=True)
+    is_network = table["network"] >= 0
+    table["network"] = np.where(is_network, is_network.cumsum() - 1, -1)
+    axes = {"filters": 0, "patterns": 1, "spectra": 0, "amplitudes": 0, "by_condition": 1}
+    arrays = {
+        name: np.concatenate([getattr(fit.arrays, name) for fit in fits], axis)
+        for name, axis in axes.items()
+    }
+    highest = max(fits, key=lambda fit: sum(fit.decomposition.band))
+    return table, highest.arrays._replace(**arrays)
+
+
+def _joined_courses(courses: list[Courses]) -> Courses:
+    axes = {"means": 2, "reaches": 2, "levels": 2, "baselines": 1}
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(each, name) for each in courses], axis)
+        for name, axis in axes.items()
+    }
+    return courses[0]._replace(**arrays)
+
+
+def _windows(signals: Signals, request: Request) -> Spectra:
+    """Transform short windows of all trials."""
+    highest = highest_frequency(max(high for _, high in request.bands))
+    seconds = signals.seconds * len(signals.views)
+    check_memory("The spectrogram", int(4 * seconds * highest * len(signals.ch_names)))
+    return signals.spectra([(0, highest)], WINDOW)
 
 
 def _usable_conditions(signals: Signals, span: float) -> dict[str, np.ndarray]:
@@ -121,110 +186,52 @@ def _usable_conditions(signals: Signals, span: float) -> dict[str, np.ndarray]:
     for name, rows in separate.items():
         if 2.0 ** (1 - len(rows)) * len(usable) >= ALPHA:  # the least that reversals allow
             signals.notes.warn(
-                f"{name!r} has {len(rows)} separate trials, too few to show a network.",
-                Topic.TOO_FEW,
+                f"{name!r} has {len(rows)} separate trials, too few to show a network."
             )
     return usable
 
 
-def _n_dimensions(spectra: Spectra, n_trials: int, request: Request) -> int:
-    n_samples = n_trials * sum(spectra.seconds * (high - low) + 1 for low, high in request.bands)
+def _decompose(material: Material, band: Band, request: Request) -> Decomposition:
+    signals, where = material.signals, request.within(band)
+    n_trials = sum(map(len, material.groups.values()))
+    n_samples = n_trials * (material.spectra.seconds * (band[1] - band[0]) + 1)
     size = int(np.clip(n_samples // _SAMPLES_PER_DIMENSION, _FEWEST_DIMENSIONS, N_DIMENSIONS))
-    return max(size, 2 * (request.n_networks or 0) + _SPARE_DIMENSIONS)
+    size = max(size, 2 * (request.n_networks or 0) + _SPARE_DIMENSIONS)
+    decomposition = Decomposition(band, flanks_of(band, material.windows, signals.passband), size)
+    decomposition.fit(material.windows, signals.lacking)
 
-
-def _check_windows(windows: Windows, request: Request, notes: Notes) -> None:
-    if (rank := len(windows.reduction.filters)) < 2:
-        raise ValueError("At the average reference, the channels hold under two distinct signals.")
-    if 2 * (request.n_networks or 0) > rank:
+    if 2 * (request.n_networks or 0) > (rank := len(decomposition.reduction_)):
         raise ValueError(
             f"Cannot find {request.n_networks} networks in {rank} distinct signals; each takes "
             "two. Ask for fewer with n_networks (--n-networks), or leave it at 'auto'."
         )
-    if windows.flanks is None:
-        notes.tell(
-            "The trials hold no frequencies beside the band, as after a band-pass. So weak rhythms "
-            "may be missed, and eyes and muscles are told from the brain by their scalp patterns "
-            "alone. To use the spectrum too, give find_networks unfiltered Epochs, or those of "
-            "make_epochs with their samples unchanged and not saved to a file in between.",
-            Topic.BAND_PASSED,
+    if not decomposition.converged_:
+        signals.notes.warn(
+            f"The decomposition{where} did not converge, so trust only components that repeat well."
         )
+    if not decomposition.flanks:
+        signals.notes.tell(
+            f"The trials hold no frequencies beside the band{where}, as after a band-pass. So weak "
+            "rhythms may be missed, and eyes and muscles are told from the brain by their scalp "
+            "patterns alone. To use the spectrum too, give unfiltered Epochs, such as those of "
+            "make_epochs(..., band_pass=False)."
+        )
+    return decomposition
 
 
-def _trial_cross_spectra(
-    spectra: Spectra, windows: Windows, signals: Signals, rows: np.ndarray, request: Request
-) -> np.ndarray:
-    """Give the cross-spectra (n_kept, K, K) of the trials `rows`, without evoked responses.
-
-    Each band and then each trial is scaled to the same power, so that none outweighs the others.
-    """
-    bands = [windows.reduction.filters @ spectra.band(band) for band in request.bands]
-    values = np.concatenate([band / np.linalg.norm(band) for band in bands], axis=2)
-    rng = np.random.default_rng(request.seed)
-    values, _ = without_evoked(values, signals.conditions[rows], rng)
-    return cross_spectra(values / np.linalg.norm(values, axis=(1, 2), keepdims=True))
-
-
-def _without_artefacts(spectra: Spectra, fit: Fit, windows: Windows) -> Spectra:
-    """Regress out the signals of the eyes, the muscles, the heart and single electrodes.
+def _without_artefacts(spectra: Spectra, fits: list[Fit]) -> Spectra:
+    """Regress out each band's signals of the eyes, the muscles, the heart and single electrodes.
 
     The regression is real, so that it makes no lag.
     """
-    signals = fit.lags.artefact_filters @ windows.reduction.filters
-    if not 0 < len(signals) <= windows.reduction.axes.shape[1] - 2:  # a test needs two to be left
-        return spectra
-    covariance = windows.cross_spectrum().real
-    patterns = covariance @ signals.T @ np.linalg.pinv(signals @ covariance @ signals.T)
-    values = spectra.values.astype(complex)
-    return spectra._replace(values=values - patterns @ (signals @ values))
-
-
-def _test_presence(fit: Fit, trials: np.ndarray, n_conditions: int, request: Request) -> _Presence:
-    """Test which networks of the fit have a lag in the cross-spectra `trials` of one condition."""
-    in_condition = presence_p_values(trials, fit.reduced_filters, fit.lags.fitting_bias)
-    in_condition = np.minimum(n_conditions * in_condition, 1)
-    # For the claim of any network, correct for their number too. None is surer than in all trials.
-    corrected = np.minimum(in_condition * max(len(fit.networks), 1), 1)
-    corrected = np.maximum(corrected, fit.lags.p_values)
-    brain = np.flatnonzero(fit.table["kind"] == "brain")
-    p_value = float(corrected[fit.networks if len(fit.networks) else brain].min(initial=1))
-    present = {
-        number: component
-        for number, component in enumerate(fit.networks.tolist())
-        if p_value < ALPHA and (request.n_networks or in_condition[component] < ALPHA)
-    }
-    n_significant = int(np.count_nonzero(corrected[fit.networks] < ALPHA))
-    return _Presence(len(trials), p_value, present, n_significant)
-
-
-def _map_condition(
-    fit: Fit,
-    presence: _Presence,
-    own_windows: Windows | None,
-    strength: np.ndarray,
-    localizer: Localizer,
-) -> ConditionNetworks:
-    """Map the networks that one condition has.
-
-    A condition gets its own patterns, from `own_windows`, only if a test has shown that its
-    coupling differs. Otherwise its map is that of all trials, and cannot differ by chance.
-    """
-    present = presence.components
-    patterns, origins = fit.arrays.patterns, {n: fit.origins[c] for n, c in present.items()}
-    if own_windows is not None:
-        patterns = scalp_patterns(fit.arrays.filters, own_windows.cross_spectrum())
-        origins = {n: localizer.explain(patterns[:, c]) for n, c in present.items()}
-    coupling = {number: fit.table["coupling"][c] for number, c in present.items()}
-    labels, weight, links = network_maps(localizer.head, origins, coupling)
-    on_scalp = np.abs(patterns[:, list(present.values())]).T
-    return ConditionNetworks(
-        n_trials=presence.n_trials,
-        p_value=presence.p_value,
-        n_modes=presence.n_significant,
-        labels=labels,
-        strength=strength,
-        weight=weight,
-        links=links,
-        reliability={n: float(fit.table["reliability"][c]) for n, c in present.items()},
-        patterns=on_scalp / on_scalp.max(axis=1, keepdims=True),
-    )
+    cleaned = np.empty_like(spectra.values)
+    for fit in fits:
+        decomposition = fit.decomposition
+        values = decomposition.shared_ @ spectra.band(decomposition.band)
+        signals = fit.lags.artefact_filters @ decomposition.reduction_
+        if 0 < len(signals) <= decomposition.axes_.shape[1] - 2:  # a test needs two to be left
+            covariance = decomposition.cross_.real
+            patterns = covariance @ signals.T @ np.linalg.pinv(signals @ covariance @ signals.T)
+            values -= patterns @ (signals @ values)
+        cleaned[..., in_band(spectra.freqs, decomposition.band)] = values
+    return spectra._replace(values=cleaned)

@@ -9,19 +9,19 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from eegcpgm._checks import Conditions, check_count, chosen_conditions
-from eegcpgm._defaults import ALPHA
 from eegcpgm.cortex.head import Sources
+from eegcpgm.findings import Verdict, decide
 from eegcpgm.io.results import Json
 from eegcpgm.networks.changes import RegionChanges
-from eegcpgm.networks.components import MEASURES, RELIABLE, Components, Courses
 from eegcpgm.networks.maps import ConditionNetworks
-from eegcpgm.networks.method import Findings
+from eegcpgm.networks.method import Outcome
 from eegcpgm.networks.naming import component_name, component_role, notable_components
+from eegcpgm.networks.records import MEASURES, RELIABLE, Components, Courses, bands_of
 from eegcpgm.viz import brain, scalp, turning
 from eegcpgm.viz import components as component_rows
 from eegcpgm.viz.jupyter import jupyter_box
 from eegcpgm.viz.placement import can_draw
-from eegcpgm.viz.style import AxesLike, colours, shortened
+from eegcpgm.viz.style import AxesLike, colours, pair_labels
 
 if TYPE_CHECKING:
     from nilearn.plotting.surface.html_surface import SurfaceView
@@ -34,7 +34,7 @@ _FIRST_SPARE = 5  # of the colours, for a component that is no network: purple, 
 class Drawable(Protocol):
     """What the figures need of `Networks`, which describes it."""
 
-    _findings: Findings
+    _outcome: Outcome
     _sources: Sources
     _positions: np.ndarray
     labels: dict[str, np.ndarray]
@@ -48,11 +48,13 @@ class Drawable(Protocol):
     @property
     def _arrays(self) -> Components: ...
 
+    def _findings(self) -> list[pd.DataFrame]: ...
+
 
 def _chosen(self: Drawable, conditions: Conditions) -> dict[str, ConditionNetworks]:
     return {
-        name: self._findings.conditions[name]
-        for name in chosen_conditions(conditions, self._findings.conditions)
+        name: self._outcome.conditions[name]
+        for name in chosen_conditions(conditions, self._outcome.conditions)
     }
 
 
@@ -60,7 +62,7 @@ def _numbers(self: Drawable, components: Numbers) -> list[int]:
     """Check the components that were asked for, or choose the usual ones."""
     count = len(self._arrays.filters)
     if components is None:
-        if usual := notable_components(self._findings):
+        if usual := notable_components(self._outcome):
             return usual
         raise ValueError(
             f"No component is the brain's. To draw others, give their numbers, 0 to {count - 1}."
@@ -72,59 +74,64 @@ def _numbers(self: Drawable, components: Numbers) -> list[int]:
 
 
 def _courses(self: Drawable) -> Courses:
-    assert self._findings.courses is not None  # they are saved with the components
-    return self._findings.courses
+    assert self._outcome.courses is not None  # they are saved with the components
+    return self._outcome.courses
 
 
 def _title(self: Drawable, component: int) -> str:
-    row = self._findings.table.iloc[component]
-    parts = [component_name(self._findings, component, self.parameters["bands"])]
+    row = self._outcome.table.iloc[component]
+    parts = [component_name(self._outcome, component)]
     if row["network"] >= 0:
-        parts.append(component_role(self._findings, component))
+        parts.append(component_role(self._outcome, component))
     if row["reliability"] < RELIABLE:
         parts.append("repeats poorly")
     return f"Component {component}: {'; '.join(parts)}"
 
 
-def _charts(self: Drawable, component: int) -> dict[str, list[component_rows.Point]]:
+def _charts(
+    self: Drawable, table: pd.DataFrame, component: int
+) -> dict[str, list[component_rows.Point]]:
     """Give a component's tests or, if it has none, its level in each condition."""
-    tests = self._findings.tests[self._findings.tests["component"] == component]
+    tests = table[table["component"] == component].sort_values(["measure", "first", "second"])
     if tests.empty:
         power, coupling = _courses(self).levels[:, :, component].T
         levels = {"power (dB from mean)": power - power.mean(), "lagged coupling": coupling}
         return {
             title: [
                 component_rows.Point(name, value, np.nan, np.nan, False)
-                for name, value in zip(self._findings.conditions, values, strict=True)
+                for name, value in zip(self._outcome.conditions, values, strict=True)
             ]
             for title, values in levels.items()
         }
-    titles = ("power change (dB)", "coupling change")
+    pairs = list(dict.fromkeys(zip(tests["first"], tests["second"], strict=True)))
+    found = {(row["first"], row["second"], row["measure"]): row for row in tests.to_dict("records")}
+
+    def point(label: str, test: dict | None) -> component_rows.Point:
+        if test is None:  # coupling is not tested against a baseline
+            return component_rows.Point(label, np.nan, np.nan, np.nan, False)
+        numbers = test["effect"], test["ci_low"], test["ci_high"]
+        return component_rows.Point(label, *numbers, test["verdict"] == Verdict.SHOWN)
+
+    labels = pair_labels(pairs, "to", component_rows.LABEL_LENGTH)
     return {
         title: [
-            component_rows.Point(
-                " to ".join(shortened(test[key], 11) for key in ("first", "second")),
-                test["effect"],
-                test["ci_low"],
-                test["ci_high"],
-                test["p_value"] < ALPHA,
-            )
-            for test in tests[tests["measure"] == measure].to_dict("records")
+            point(label, found.get((*pair, measure)))
+            for pair, label in zip(pairs, labels, strict=True)
         ]
-        for title, measure in zip(titles, MEASURES, strict=True)
+        for title, measure in zip(("power change (dB)", "coupling change"), MEASURES, strict=True)
     }
 
 
 def plot_components(
     self: Drawable, components: Numbers = None, *, axes: AxesLike = None, show: bool = True
 ) -> Figure:
-    """Draw each component in a row: its cortex, scalp pattern, spectrum and conditions.
+    """Draw each component in a row: its cortex, scalp pattern, spectra and tests.
 
     The cortex is seen from the two sides that show most of the component. A network also has the
     lagged part of its pattern, a quarter of a cycle from the rest and on the same scale. The sign
     of a pattern means nothing. The last two panels hold `tests`, with 95% confidence intervals; a
-    filled point is significant after correction. A component that was not tested has its mean in
-    each condition there.
+    filled point is a finding, after the correction for all primary tests. A component that was not
+    tested has its mean in each condition there.
 
     Parameters
     ----------
@@ -137,7 +144,9 @@ def plot_components(
     show : bool
         Whether to show the figure.
     """
-    arrays, networks = self._arrays, self._findings.table["network"].to_numpy()
+    table = decide(self._findings()).query("family == 'primary' and second != ''")
+    arrays, networks = self._arrays, self._outcome.table["network"].to_numpy()
+    is_apart = len(arrays.fine_freqs) > 0
     rows = [
         component_rows.Component(
             _title(self, k),
@@ -145,15 +154,16 @@ def plot_components(
             arrays.amplitudes[k],
             arrays.patterns[:, k],
             networks[k] >= 0,
-            arrays.spectra[k],
-            _charts(self, k),
+            arrays.by_condition[:, k] if is_apart else arrays.spectra[[k]],
+            bands_of(self._outcome.table["band"][k]),
+            _charts(self, table, k),
         )
         for k in _numbers(self, components)
     ]
     positions = self._positions if can_draw(self._positions) else None
-    return component_rows.plot_components(
-        self._sources, positions, arrays.freqs, self.parameters["bands"], rows, axes, show
-    )
+    names = list(self._outcome.conditions) if is_apart and len(arrays.by_condition) > 1 else []
+    freqs = arrays.fine_freqs if is_apart else arrays.freqs
+    return component_rows.plot_components(self._sources, positions, freqs, names, rows, axes, show)
 
 
 def plot_courses(
@@ -162,8 +172,8 @@ def plot_courses(
     """Draw each condition's power and lagged coupling over time, with 95% confidence bands.
 
     A bar in two conditions' colours marks a cluster of `time_tests`, in which they differ. Where
-    trials start before the cue, each condition's power is drawn as its change from that baseline.
-    The test compares the power itself, so a bar can also lie where the baselines differ.
+    trials start before the cue, power is drawn from the conditions' mean baseline, and a dotted
+    line is each one's own. A bar that is half grey marks where a condition differs from that line.
 
     Parameters
     ----------
@@ -175,22 +185,25 @@ def plot_courses(
         Whether to show the figure.
     """
     numbers, courses = _numbers(self, components), _courses(self)
-    names, clusters = list(self._findings.conditions), self._findings.time_tests.to_dict("records")
-    means = courses.means.copy()
-    if not courses.has_baseline:
-        means[:, 0] -= means[:, 0].mean(axis=(0, 2), keepdims=True)
+    names, clusters = list(self._outcome.conditions), self._outcome.time_tests.to_dict("records")
+    means, places = courses.means.copy(), {name: index for index, name in enumerate(names)}
+    zero = (courses.baselines if courses.has_baseline else means[:, 0].mean(axis=2)).mean(axis=0)
+    means[:, 0] -= zero[:, None]
 
     def course(component: int, measure: int) -> component_rows.Course:
         spans = [
             component_rows.Span(
-                row["tmin"], row["tmax"], (names.index(row["first"]), names.index(row["second"]))
+                row["tmin"], row["tmax"], (places.get(row["first"], -1), places[row["second"]])
             )
             for row in clusters
             if (row["component"], row["measure"]) == (component, MEASURES[measure])
-            and {row["first"], row["second"]} <= set(names)
+            and row["second"] in places
         ]
         own = np.s_[:, measure, component]
-        return component_rows.Course(means[own], courses.reaches[own], spans)
+        levels = (
+            (courses.baselines - zero)[:, component] if courses.has_baseline and not measure else []
+        )
+        return component_rows.Course(means[own], courses.reaches[own], spans, list(levels))
 
     origin = "before the cue" if courses.has_baseline else "the mean"
     measures = [f"power (dB from {origin})", "lagged coupling"]
@@ -212,7 +225,7 @@ def view_brain(self: Drawable, components: Numbers = None) -> "SurfaceView":
     view : nilearn's SurfaceView
         Jupyter shows it. It has the methods ``save_as_html(path)`` and ``open_in_browser()``.
     """
-    networks, maps = self._findings.table["network"].to_numpy(), []
+    networks, maps = self._outcome.table["network"].to_numpy(), []
     spare_colours = itertools.count(networks.max() + 1)
     for k in _numbers(self, components):
         colour = colours(networks[k] if networks[k] >= 0 else next(spare_colours))
@@ -290,28 +303,30 @@ def plot_changes(self: Drawable, *, axes: AxesLike = None, show: bool = True) ->
     """
     if not self.comparisons:
         raise ValueError("No conditions were compared, so there is nothing to draw.")
+    pairs = [test.conditions for test in self.comparisons]
+    titles = pair_labels(pairs, "vs", brain.ROW_TITLE_LENGTH)
     rows = [
-        (" vs ".join(test.conditions), test.change * np.isin(self.regions.index, test.regions))
-        for test in self.comparisons
+        (title, test.change * np.isin(self.regions.index, test.regions))
+        for title, test in zip(titles, self.comparisons, strict=True)
     ]
     return brain.plot_values(self._sources, rows, "Change beyond chance (z)", axes, show)
 
 
 def summary_html(self: Drawable) -> str:
     """Summarise the result for Jupyter."""
-    table = network_table(self) if self._findings.arrays is None else component_table(self)
+    table = network_table(self) if self._outcome.arrays is None else component_table(self)
     return jupyter_box(repr(self)[1:-1], table.to_html(index=False, border=0), self.messages)
 
 
 def component_table(networks: Drawable) -> pd.DataFrame:
     """Tabulate, as text, the components of the brain: the networks first."""
-    found, rows = networks._findings, []
+    found, rows = networks._outcome, []
     brain = found.table.reset_index(names="component").query("kind == 'brain'")
     for row in sorted(brain.to_dict("records"), key=lambda row: row["network"] < 0):
         rows.append(
             (
                 row["component"],
-                component_name(found, row["component"], networks.parameters["bands"]),
+                component_name(found, row["component"]),
                 component_role(found, row["component"]),
                 ", ".join(str(round(1000 * row[axis])) for axis in "xyz"),
                 f"{row['coupling']:z.2f} (p = {row['p_value']:.3g})",

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import mne
 import numpy as np
@@ -14,20 +14,23 @@ from eegcpgm._checks import check_option, check_positive
 from eegcpgm._notes import Notes
 from eegcpgm.cortex.head import Sources
 from eegcpgm.cortex.regions import centroids
-from eegcpgm.io.results import (
-    Json,
-    write_frame,
-)
+from eegcpgm.findings import decide, for_saving
+from eegcpgm.io.results import SUMMARY, Json, write_frame
 from eegcpgm.io.saved import NETWORKS, open_result, save_result
 from eegcpgm.networks import export, plots
-from eegcpgm.networks.activity import component_power
-from eegcpgm.networks.components import Components
+from eegcpgm.networks.activity import aligned_trials, as_list, component_power, source_epochs
+from eegcpgm.networks.covariate import covariate_tests
+from eegcpgm.networks.findings import network_findings, public_tests
 from eegcpgm.networks.maps import ConditionNetworks
-from eegcpgm.networks.method import Findings
-from eegcpgm.networks.storage import describe_findings, read_findings
+from eegcpgm.networks.method import Outcome
+from eegcpgm.networks.records import Components
+from eegcpgm.networks.storage import describe_outcome, read_outcome
+from eegcpgm.preprocessing.delays.align import ChannelDelays
 
 if TYPE_CHECKING:
     from mne_connectivity import Connectivity
+
+_Epochs: TypeAlias = mne.BaseEpochs | Sequence[mne.BaseEpochs]
 
 
 class Networks:
@@ -39,17 +42,22 @@ class Networks:
     Attributes
     ----------
     components : pandas.DataFrame
-        A row for each component, the strongest on the scalp first, with these columns.
+        A row for each component, band by band and the strongest on the scalp first.
 
+        - ``band``: the band in which it was found, such as "8-13".
         - ``kind``: "brain", "eye", "muscle", "heart", "electrode" or "other".
-        - ``x``, ``y``, ``z``: its peak in the cortex, in metres. For a component that is not the
+        - ``x``, ``y``, ``z``: its peak in the cortex, in metres (MNI305). For a component that is
+        not the
           brain's, it is where the cortex comes nearest to explaining it.
-        - ``region``: the area of the Desikan-Killiany atlas at that peak.
+        - ``area``, ``region``: which of twelve areas holds that peak, and the gyrus there, from the
+          Desikan-Killiany atlas.
+        - ``is_rhythm``: whether it is the brain's and has a peak in its band, in any one condition.
         - ``frequency``: its peak within the band, in Hz.
         - ``network``: its network's number, or -1 if it is none.
         - ``reliability``: the correlation of its patterns when two halves of the trials are
           decomposed apart. Trust none below 0.6.
-        - ``peak_db``: how far the band stands above the frequencies beside it; NaN without those.
+        - ``peak_db``: the height of that peak above the aperiodic background; NaN after a
+        band-pass.
         - ``coupling``, ``p_value``: its lagged coupling, and the test against chance, which is
           corrected for the fitting and for the number of components.
         - ``extent``, ``partner``: "distant" for a network that joins ``region`` to the area
@@ -61,7 +69,12 @@ class Networks:
         dB for power. ``ci_low`` and ``ci_high`` are its 95% confidence interval. The ``p_value`` is
         corrected for all rows, and the interval is not. A change of coupling is significant only if
         a change of power cannot explain it. Where trials start before the cue, only the part after
-        it is tested.
+        it is tested, and each condition's power is also tested against its own baseline: ``first``
+        is then "baseline".
+    measures : pandas.DataFrame
+        The rows of measures.tsv: power, relative power, the peak and the aperiodic background, for
+        each ``condition``, ``band`` and ``place``. The places are the electrodes, and the
+        components of the brain.
     time_tests : pandas.DataFrame
         A row for each significant cluster in time, from ``tmin`` to ``tmax`` in seconds. Its other
         columns are those of `tests`, with no interval. The test shows that the conditions differ
@@ -114,7 +127,7 @@ class Networks:
 
     def __init__(
         self,
-        findings: Findings,
+        outcome: Outcome,
         sources: Sources,
         descriptions: list[str],
         ch_names: list[str],
@@ -123,11 +136,12 @@ class Networks:
         notes: Notes,
         versions: dict[str, str],
     ) -> None:
-        found, comparisons = findings.conditions, findings.comparisons
-        self._findings, self._found = findings, found
+        found, comparisons = outcome.conditions, outcome.comparisons
+        self._outcome, self._found = outcome, found
         self._sources, self._positions = sources, positions
-        self.components = findings.table.rename_axis("component")
-        self.tests, self.time_tests = findings.tests.copy(), findings.time_tests.copy()
+        self.components = outcome.table.rename_axis("component")
+        self.tests, self.time_tests = public_tests(outcome)
+        self.measures = outcome.measures.copy()
         self._notes, self._versions = notes, versions
         self.labels = {name: each.labels for name, each in found.items()}
         self.strength = {name: each.strength for name, each in found.items()}
@@ -147,12 +161,12 @@ class Networks:
 
     @property
     def _arrays(self) -> Components:
-        if self._findings.arrays is None:
+        if self._outcome.arrays is None:
             raise ValueError(
                 "This result was saved by eegcpgm 0.2, which kept no components. Analyse the "
                 "recording again."
             )
-        return self._findings.arrays
+        return self._outcome.arrays
 
     @property
     def filters(self) -> np.ndarray:
@@ -170,7 +184,7 @@ class Networks:
         frequencies = pd.Index(self._arrays.freqs, name="frequency")
         return pd.DataFrame(self._arrays.spectra.T, frequencies, self.components.index, copy=True)
 
-    def activity(self, epochs: mne.BaseEpochs | Sequence[mne.BaseEpochs]) -> np.ndarray:
+    def activity(self, epochs: _Epochs) -> np.ndarray:
         """Give each component's band power at every sample, through the fitted filters.
 
         The band-pass and a Hann window of 0.6 s smear a sudden change over about 0.25 s to either
@@ -181,15 +195,78 @@ class Networks:
         epochs : mne.Epochs | list of mne.Epochs
             Any trials of the same person and cap, filtered to the band or not, at any common
             reference. Channels are matched by name. The amplifier's delays that were found in the
-            fitted data are removed, unless they have been already. No trial is dropped.
+            fitted data are removed from each trial that still has them. No trial is dropped.
 
         Returns
         -------
         power : ndarray, shape (n_trials, n_components, n_times)
             In V², at the electrode that sees the component best.
         """
-        filters, bands = self._arrays.filters, self.parameters["bands"]
-        return component_power(epochs, self.ch_names, self._notes.delays, filters, bands)
+        labels = self._outcome.table["band"].to_numpy()
+        return component_power(*self._aligned(as_list(epochs)), self._arrays.filters, labels)
+
+    def get_sources(self, epochs: _Epochs) -> _Epochs:
+        """Give the components as Epochs, as MNE's ICA does, for its time-frequency tools and plots.
+
+        The signals are not band-passed. But a filter rejects other sources best within its own
+        band, so trust a component less at frequencies far from that.
+
+        Parameters
+        ----------
+        epochs : mne.Epochs | list of mne.Epochs
+            As for `activity`.
+
+        Returns
+        -------
+        sources : mne.Epochs | list of mne.Epochs
+            With the same events and metadata. Channel "SRC003" is component 3, in volts at the
+            electrode that sees it best. The channels are typed as EEG, and have no position.
+        """
+        loaded = [part if part.preload else part.copy().load_data() for part in as_list(epochs)]
+        made = [
+            source_epochs(each, self._aligned([each])[0], self._arrays.filters) for each in loaded
+        ]
+        return made if isinstance(epochs, list | tuple) else made[0]
+
+    def test_covariate(self, epochs: _Epochs, covariate: str | ArrayLike) -> pd.DataFrame:
+        """Test each component of the brain's power against a value of each trial.
+
+        The test allows for the conditions, the runs, drift that is slower than two minutes, and the
+        value of the trial before. Trials in a row that share a value count as one block.
+
+        Parameters
+        ----------
+        epochs : mne.Epochs | list of mne.Epochs
+            As for `activity`. If they start before the cue, only the part after it is used.
+        covariate : str | array, shape (n_trials,)
+            A column of the metadata, such as a reaction time, or the numbers themselves. A trial
+            with NaN is left out, with a warning.
+
+        Returns
+        -------
+        tests : pandas.DataFrame
+            The ``effect`` is in dB for each unit of the covariate, and ``ci_low`` and ``ci_high``
+            are its 95% confidence interval. The ``p_value`` is corrected for all rows.
+        """
+        filters, brain = self._arrays.filters, self._outcome.table.query("kind == 'brain'")
+        if brain.empty:
+            raise ValueError("No component is the brain's, so there is nothing to test.")
+        drawing = self.parameters["n_permutations"], self.parameters["random_state"]
+        return covariate_tests(
+            as_list(epochs), covariate, self._aligned, filters[brain.index], brain["band"], *drawing
+        )
+
+    def _aligned(self, parts: Sequence[mne.BaseEpochs]) -> tuple[np.ndarray, float]:
+        bands, seconds = self.parameters["bands"], self._notes.delays.removed_from(self.ch_names)
+        delays = ChannelDelays.known(max(bands, key=sum), seconds, self._arrays.cross)
+        return aligned_trials(parts, self.ch_names, delays, bands)
+
+    def _findings(self) -> list[pd.DataFrame]:
+        """Give the rows of all tests, for `decide`."""
+        descriptions = self.regions["description"].tolist()
+        return network_findings(
+            self._outcome, self.parameters, descriptions, self.ch_names, self._notes
+        )
 
     def _condition(self, condition: str) -> ConditionNetworks:
         check_option("The condition", condition, self._found)
@@ -206,7 +283,8 @@ class Networks:
         Returns
         -------
         stc : mne.SourceEstimate
-            10,242 vertices in each hemisphere. Network k is the k-th point in time.
+            On MNE's ico5 source space, of 10,242 vertices in each hemisphere. Network k is the
+            k-th point in time.
         """
         numbers = [number for each in self.reliability.values() for number in each]
         n_networks = max(numbers, default=0) + 1
@@ -225,7 +303,8 @@ class Networks:
         Returns
         -------
         labels : list of mne.Label
-            One for each network and hemisphere, named as in "network_0-lh".
+            One for each network and hemisphere, named as in "network_0-lh". It holds the vertices
+            of the full surface, and their positions are interpolated from fsaverage5's.
         """
         threshold = check_positive("threshold", threshold, 1)
         return export.labels(self._sources, self._condition(condition), threshold)
@@ -283,22 +362,28 @@ class Networks:
         path : path-like
             The folder, which is made if need be.
         """
-        arrays = {"positions": self._positions, **self._sources._asdict()}
+        self._save(path, own_tables(path, self._findings(), self._outcome.measures))
 
+    def _save(self, path: str | Path, tables: dict[str, pd.DataFrame]) -> None:
+        """Save with some further `tables`, by the names of their files."""
+        arrays = {"positions": self._positions, **self._sources._asdict()}
         summary = {
             "parameters": self.parameters,
             "versions": self._versions,
             "notes": self._notes.to_json(),
             "channels": self.ch_names,
             "regions": self.regions["description"].tolist(),
-        } | describe_findings(self._findings, arrays)
+        } | describe_outcome(self._outcome, arrays)
+        tests, time_tests = public_tests(self._outcome)
+        tables = tables | {
+            "regions.tsv": self.to_data_frame(),
+            "components.tsv": self._outcome.table.reset_index(names="component"),
+            "component_tests.tsv": tests,
+            "time_tests.tsv": time_tests,
+        }
         with save_result(path, NETWORKS, summary, arrays) as folder:
-            write_frame(folder / "regions.tsv", self.to_data_frame())
-            write_frame(
-                folder / "components.tsv", self._findings.table.reset_index(names="component")
-            )
-            write_frame(folder / "component_tests.tsv", self._findings.tests)
-            write_frame(folder / "time_tests.tsv", self._findings.time_tests)
+            for name, table in tables.items():
+                write_frame(folder / name, table)
 
     plot_components = plots.plot_components
     plot_courses = plots.plot_courses
@@ -308,6 +393,17 @@ class Networks:
     plot_changes = plots.plot_changes
     view_brain = plots.view_brain
     _repr_html_ = plots.summary_html
+
+
+def own_tables(
+    path: str | Path, findings: list[pd.DataFrame], measures: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
+    """Name the cortex's two main tables. An analysis in the same folder has the plain names."""
+    prefix = "networks_" if (Path(path).expanduser() / SUMMARY).exists() else ""
+    return {
+        f"{prefix}findings.tsv": for_saving(decide(findings)),
+        f"{prefix}measures.tsv": measures,
+    }
 
 
 def read_networks(path: str | Path) -> Networks:
@@ -335,7 +431,7 @@ def read_networks(path: str | Path) -> Networks:
     with open_result(path, NETWORKS) as result:
         saved, arrays = result.summary, result.arrays
         return Networks(
-            read_findings(saved, arrays),
+            read_outcome(saved, arrays),
             Sources(*(arrays[name] for name in Sources._fields)),
             saved["regions"],
             saved["channels"],

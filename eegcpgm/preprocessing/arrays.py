@@ -14,7 +14,7 @@ from eegcpgm.preprocessing.runs import align_runs, prepared
 
 def node_names(parts: Sequence[mne.BaseEpochs]) -> list[str]:
     """Name the channels that `analyze` would use."""
-    runs = align_runs(parts, None, None, respell=False)
+    runs = align_runs(parts, None, None, respell=False, keep_repeats=True)
     vitals = [
         epoch_vitals(trial[picks].real, epochs.info)
         for epochs, picks in zip(runs.recordings, runs.picks, strict=True)

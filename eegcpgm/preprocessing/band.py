@@ -6,26 +6,38 @@ import mne
 import numpy as np
 
 from eegcpgm import _defaults as default
+from eegcpgm._checks import Bands, as_bands
 from eegcpgm._notes import Notes
 from eegcpgm.preprocessing.faults import Reader, Trial, some
+from eegcpgm.spectra import Band, Passband
 
 _ENOUGH = 0.7  # of the band's width
-_GONE = 3e-3  # of the power beside the band
+_N_LOOKED_AT = 8  # trials; a filter acts on all of them alike
+_N_RUNS = 3  # that are looked at apart, since a filter may be in one run only
 _REMEDY = "What lies outside is mostly noise; choose another band (--band), or unfiltered data."
 
 
+def stated_passband(infos: Sequence[mne.Info]) -> Band:
+    """Give the frequencies that the filters of all recordings leave, by their headers."""
+    return max(info["highpass"] for info in infos), min(info["lowpass"] for info in infos)
+
+
+def passband_of(read: Reader, rows: Sequence[int], stated: Band = (0, np.inf)) -> Passband:
+    """Find which frequencies the trials `rows` hold, from a few of them."""
+    return Passband((read(rows[index]) for index in some(len(rows), _N_LOOKED_AT)), stated)
+
+
 def warn_if_filtered_out(
-    infos: list[mne.Info],
-    band: tuple[float, float],
-    notes: Notes,
-    say_of_little: Callable[[str], None],
+    infos: list[mne.Info], band: Band, notes: Notes, say_of_little: Callable[[str], None]
 ) -> bool:
     """Name the filters that the headers state, and tell whether they leave most of the band.
 
     `say_of_little` takes the message where only a little of the band is lost.
     """
     low, high = band
-    remedy = "Pass fmin and fmax to make_epochs too." if "band" in notes.preprocessing else _REMEDY
+    remedy = _REMEDY
+    if notes.preprocessing.get("band_pass"):
+        remedy = "Pass band_pass=False to make_epochs, or a wider fmin and fmax."
     intact = True
     for highpass, lowpass in dict.fromkeys((info["highpass"], info["lowpass"]) for info in infos):
         cuts = {
@@ -44,51 +56,53 @@ def warn_if_filtered_out(
     return intact
 
 
-def warn_if_empty(
-    read: Reader, trials: list[Trial], band: tuple[float, float], notes: Notes
-) -> None:
+def warn_if_empty(read: Reader, trials: list[Trial], bands: Sequence[Band], notes: Notes) -> None:
     """Name the filter that the spectrum shows, since most files do not record theirs."""
-    verdicts = [_filter_seen(*read(row), *band) for row in some(len(trials), 8)]
-    n_runs = len({trial.run for trial in trials})  # the filter may be in one run only
-    for kind in sorted(set(filter(None, verdicts))):
-        if verdicts.count(kind) >= len(verdicts) / (1 + min(n_runs, 3)):
+    runs = np.array([trial.run for trial in trials])
+    for group in np.array_split(np.unique(runs), min(len(set(runs)), _N_RUNS)):
+        passband = passband_of(read, np.flatnonzero(np.isin(runs, group)).tolist())
+        for low, high in bands:
+            if passband.share((low, high)) >= _ENOUGH:
+                continue
+            has_lower = passband.share((0, low)) > 1 - _ENOUGH
+            has_higher = passband.share((high, 4 * high)) > 1 - _ENOUGH
+            kind = "low-pass" if not has_higher else "band-stop" if has_lower else "high-pass"
             notes.warn(
-                f"The data hold almost no power in much of the band {band[0]:g}-{band[1]:g} Hz: "
-                f"their spectrum shows a {kind} filter, which the header does not state. {_REMEDY}"
+                f"The data hold almost no power in much of the band {low:g}-{high:g} Hz: their "
+                f"spectrum shows a {kind} filter, which the header does not state. {_REMEDY}"
             )
 
 
-def _filter_seen(trial: np.ndarray, sfreq: float, low: float, high: float) -> str | None:
-    """Compare the band with the strongest octave below it, and above it.
-
-    EEG falls with frequency, but no faster than its square. So the octaves below count for
-    that much less, and those above in full.
-    """
-    rows = trial[some(len(trial), 8)].astype(float)
-    rows = (rows - rows.mean(axis=1, keepdims=True)) * np.hanning(rows.shape[1])
-    power = np.median(np.abs(np.fft.rfft(rows)) ** 2, axis=0)
-    freqs = np.fft.rfftfreq(rows.shape[1], 1 / sfreq)
-    if not (inside := (low <= freqs) & (freqs <= high)).any():
-        return None
-
-    def gone(spectrum: np.ndarray, starts: np.ndarray) -> bool:
-        octaves = (spectrum[(start <= freqs) & (freqs <= 2 * start)] for start in starts)
-        beside = max((np.median(octave) for octave in octaves if len(octave) > 1), default=0)
-        return bool(np.mean(spectrum[inside] < _GONE * beside) > 1 - _ENOUGH)
-
-    steps = 2.0 ** np.arange(6)
-    from_above = gone(power * freqs**2, low / 2 / steps)
-    from_below = gone(power, high * steps)
-    return [None, "low-pass", "high-pass", "band-stop"][from_above + 2 * from_below]
+def held_bands(parts: Sequence[mne.BaseEpochs], bands: Sequence[Band]) -> list[Band]:
+    """Keep those of some default bands that no filter has taken; the first, if none is left."""
+    stated = stated_passband([part.info for part in parts])
+    pieces = [
+        (trial, part.info["sfreq"])
+        for part in parts
+        for row in some(len(part), _N_LOOKED_AT)
+        for trial in part.get_data("eeg", item=row, verbose="error").real
+    ]
+    shapes = {trial.shape[0] for trial, _ in pieces}
+    passband = (
+        Passband([(trial[: min(shapes)], rate) for trial, rate in pieces], stated)
+        if pieces
+        else None
+    )
+    kept = [
+        (low, high)
+        for low, high in bands
+        if passband
+        and high < min(rate for _, rate in pieces) / 2
+        and min(high, stated[1]) - max(low, stated[0]) >= _ENOUGH * (high - low)
+        and passband.share((low, high)) >= _ENOUGH
+    ]
+    return kept or [bands[0]]
 
 
 def chosen_bands(
-    notes: Notes,
-    fmin: float | None,
-    fmax: float | None,
-    bands: Sequence[tuple[float, float]] | None,
-) -> Sequence[tuple[float, float]]:
+    notes: Notes, fmin: float | None, fmax: float | None, bands: Bands | None
+) -> Sequence[Band]:
     """Give the bands that were asked for; by default that of `make_epochs`, or else alpha."""
     low, high = notes.preprocessing.get("band", default.BAND)
     own = [(low if fmin is None else fmin, high if fmax is None else fmax)]
-    return own if bands is None else bands
+    return as_bands(own if bands is None else bands)

@@ -18,6 +18,7 @@ Reader: TypeAlias = Callable[[int], tuple[np.ndarray, float]]
 _Item = TypeVar("_Item")
 
 CLEANED = "artefact: "  # starts the reason of a trial that the user asked to have left out
+REPEATED = "repeats another epoch"
 _FLAT = 1e-9  # of the typical range: what rounding leaves of a filtered constant
 _STUCK = 2.5  # one channel must be constant so many times longer than most must be together
 
@@ -29,6 +30,8 @@ class Trial(NamedTuple):
     run: int  # a continuous stretch of a recording
     onset: float  # of its marker, in seconds from the start of the recording
     duration: float  # seconds of the trial that its marker's period covers
+    original_index: int | None = None  # see `make_epochs`; results of formats 1 to 3 have none
+    given_row: tuple[int, int] | None = None  # see `Design.given_rows`
 
 
 class Vitals(NamedTuple):
@@ -80,7 +83,7 @@ def narrowed(read: Reader, rows: np.ndarray, channels: np.ndarray) -> Reader:
 def drop_trial(trial: Trial, reason: str, notes: Notes) -> None:
     """Record that a trial is left out."""
     where = {"condition": trial.condition, "run": trial.run, "onset": round(trial.onset, 4)}
-    notes.dropped_trials.append(where | {"reason": reason})
+    notes.dropped_trials.append(where | {"original_index": trial.original_index, "reason": reason})
 
 
 def flat_signals(spread: np.ndarray) -> np.ndarray:
@@ -145,10 +148,9 @@ def _count_dropped(records: Sequence[dict]) -> str:
 
 
 def warn_of_dropped(notes: Notes, n_known: int) -> None:
-    """Count the trials that were dropped after the first `n_known`, other than by cleaning."""
-    if dropped := [
-        r for r in notes.dropped_trials[n_known:] if not r["reason"].startswith(CLEANED)
-    ]:
+    """Count the trials that were dropped after the first `n_known`, unless they have a notice."""
+    told = CLEANED, REPEATED
+    if dropped := [r for r in notes.dropped_trials[n_known:] if not r["reason"].startswith(told)]:
         notes.warn(f"Dropped {len(dropped)} of the trials ({_count_dropped(dropped)}).")
 
 

@@ -1,6 +1,6 @@
-"""Band-pass the runs and cut their trials, a few channels at a time to spare memory."""
+"""Align and band-pass the runs, and cut their trials, a few channels at a time to spare memory."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from eegcpgm.preprocessing.delays.shift import advance
 from eegcpgm.preprocessing.faults import Reader, Vitals, ranges
 from eegcpgm.preprocessing.padding import blank_steps, constant_spans, longest_held
 from eegcpgm.preprocessing.runs import Runs
-from eegcpgm.preprocessing.trials import boundaries
+from eegcpgm.preprocessing.trials import boundaries, epoch_boundaries
 
 _BLOCK_VALUES = 2**21
 _CACHE_VALUES = 2**16  # what fits the processor's cache
@@ -41,24 +41,23 @@ class Cut(NamedTuple):
 
 
 def cut_runs(
-    runs: Runs, places: list[list[int]], cut: Cut, delays: list[np.ndarray]
-) -> tuple[np.ndarray, Vitals, Reader]:
-    """Give the filtered trials of all runs, their vitals, and a way to read them unfiltered.
+    runs: Runs, places: list[list[int]], cut: Cut, delays: np.ndarray, band_passes: set[bool]
+) -> tuple[dict[bool, np.ndarray], Vitals, Reader]:
+    """Give the trials of all runs, their vitals, and a way to read them as they were recorded.
 
     `places` holds, for each run, the samples of its markers or the indices of its epochs, and
-    `delays` the seconds by which to advance its channels. Unfiltered trials are as recorded.
+    `delays` the seconds by which to advance the channels. The trials come band-passed (True), with
+    all their frequencies (False), or both, as `band_passes` asks.
     """
     counts = list(map(len, places))
     check_memory("The trials", sum(counts) * len(runs.names) * cut.n_times)
-    data = np.empty((sum(counts), len(runs.names), cut.n_times))
+    data = {key: np.empty((sum(counts), len(runs.names), cut.n_times)) for key in band_passes}
     sources = list(zip(runs.recordings, runs.picks, places, strict=True))
     vitals = [
         (_cut_epochs if isinstance(run, mne.BaseEpochs) else _cut_raw)(
-            run, picks, found, late, cut, out
+            run, picks, found, delays, cut, _part(data, np.s_[end - len(found) : end])
         )
-        for (run, picks, found), late, out in zip(
-            sources, delays, np.split(data, np.cumsum(counts)[:-1]), strict=True
-        )
+        for (run, picks, found), end in zip(sources, np.cumsum(counts), strict=True)
     ]
     trials = [(run, picks, place) for run, picks, found in sources for place in found]
 
@@ -74,17 +73,21 @@ def cut_runs(
     return data, Vitals.join(vitals), read
 
 
+def _part(out: Mapping[bool, np.ndarray], index: slice | tuple) -> dict[bool, np.ndarray]:
+    return {key: trials[index] for key, trials in out.items()}
+
+
 def _cut_raw(
     raw: mne.io.BaseRaw,
     picks: list[int],
     markers: Sequence[int],
     delays: np.ndarray,
     cut: Cut,
-    out: np.ndarray,
+    out: Mapping[bool, np.ndarray],
 ) -> Vitals:
     """Fill `out` (n_trials, n_picks, n_times), each stretch between boundaries on its own."""
     starts, edges = np.array(markers, int) + cut.offset(raw), boundaries(raw)
-    vitals = np.empty((2, *out.shape[:2]))
+    vitals = np.empty((2, len(markers), len(picks)))
     step = max(1, _BLOCK_VALUES // raw.n_times)
     for first in range(0, len(picks), step):
         rows = slice(first, first + step)
@@ -92,9 +95,8 @@ def _cut_raw(
         for begin, end in pairwise(edges):
             inside = slice(*np.searchsorted(starts, [begin, end]))
             if len(found := starts[inside] - begin):
-                vitals[:, inside, rows] = _cut(
-                    block[:, begin:end], raw, found, delays[rows], cut, out[inside, rows]
-                )
+                stretch, own = block[:, begin:end], _part(out, np.s_[inside, rows])
+                vitals[:, inside, rows] = _cut(stretch, raw, found, delays[rows], cut, own)
     return Vitals(*vitals)
 
 
@@ -104,15 +106,17 @@ def _cut_epochs(
     indices: Sequence[int],
     delays: np.ndarray,
     cut: Cut,
-    out: np.ndarray,
+    out: Mapping[bool, np.ndarray],
 ) -> Vitals:
-    """Fill `out`, each epoch on its own."""
-    data, starts = epochs.get_data(copy=False, verbose="error"), np.array([cut.offset(epochs)])
-    vitals = np.empty((2, *out.shape[:2]))
+    """Fill `out`, each epoch on its own, and only as far as a boundary beside its trial."""
+    data, start = epochs.get_data(copy=False, verbose="error"), cut.offset(epochs)
+    stop, edges = start + cut.length(epochs), epoch_boundaries(epochs)
+    vitals = np.empty((2, len(indices), len(picks)))
     for row, index in enumerate(indices):
-        vitals[:, [row]] = _cut(
-            np.array(data[index, picks], float), epochs, starts, delays, cut, out[row, None]
-        )
+        begin = max((edge for edge in edges[index] if edge <= start), default=0)
+        end = min((edge for edge in edges[index] if edge >= stop), default=None)
+        signal, own = np.array(data[index, picks, begin:end], float), _part(out, np.s_[row, None])
+        vitals[:, [row]] = _cut(signal, epochs, np.array([start - begin]), delays, cut, own)
     return Vitals(*vitals)
 
 
@@ -122,7 +126,7 @@ def _cut(
     starts: np.ndarray,
     delays: np.ndarray,
     cut: Cut,
-    out: np.ndarray,
+    out: Mapping[bool, np.ndarray],
 ) -> Vitals:
     """Measure the trials of one continuous signal, then align it, filter it and fill `out`."""
     sfreq, length = run.info["sfreq"], cut.length(run)
@@ -133,13 +137,20 @@ def _cut(
     _bridge_gaps(signal)
     if delays.any():
         signal = advance(signal, delays, sfreq)
-    _band_pass(signal, _taps(sfreq, cut.fmin, cut.fmax))
+    if False in out:
+        _fill(out[False], signal, starts, sfreq, cut)
+    if True in out:
+        _band_pass(signal, _taps(sfreq, cut.fmin, cut.fmax))
+        _fill(out[True], signal, starts, sfreq, cut)
+    return Vitals(np.array(spread), np.array(held))
+
+
+def _fill(out: np.ndarray, signal: np.ndarray, starts: np.ndarray, sfreq: float, cut: Cut) -> None:
     if sfreq != cut.sfreq:
         signal = mne.filter.resample(signal, cut.sfreq, sfreq, npad="auto", verbose="error")
         signal = np.pad(signal, [(0, 0), (0, 2)], "edge")  # rounding may reach past the end
     for trial, start in zip(out, np.rint(starts * cut.sfreq / sfreq).astype(int), strict=True):
         trial[:] = signal[:, start : start + cut.n_times]
-    return Vitals(np.array(spread), np.array(held))
 
 
 def _bridge_gaps(signal: np.ndarray) -> None:

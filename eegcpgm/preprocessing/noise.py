@@ -4,16 +4,16 @@ Each is judged against its fellows, in five bands, so neither units nor filters 
 The limits are ratios of amplitude, and lie in the tail of what real recordings show.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from eegcpgm.preprocessing.faults import Reader, some
+from eegcpgm.spectra import cut_windows, fourier
 
 
-class Band(NamedTuple):
+class _Limits(NamedTuple):
     """A range of frequencies, and how far an electrode or a trial may stand out in it."""
 
     start: float  # Hz
@@ -26,11 +26,11 @@ class Band(NamedTuple):
 
 _SLOW_ARTEFACT, _FAST_ARTEFACT = "a blink, movement or step", "muscle or other fast noise"
 _BANDS = (
-    Band(0, 8, 4.5, 3.5, "drift or pops", _SLOW_ARTEFACT),
-    Band(1, 8, 3.5, 3.25, "slow noise or pops", _SLOW_ARTEFACT),
-    Band(5, 6, 4, 3.5, "broadband noise", "a burst at 5-19 Hz"),
-    Band(19, 4, 4, 3, "muscle or other fast noise", _FAST_ARTEFACT),
-    Band(45, 6, 7, 4, "mains or other fast noise", _FAST_ARTEFACT),
+    _Limits(0, 8, 4.5, 3.5, "drift or pops", _SLOW_ARTEFACT),
+    _Limits(1, 8, 3.5, 3.25, "slow noise or pops", _SLOW_ARTEFACT),
+    _Limits(5, 6, 4, 3.5, "broadband noise", "a burst at 5-19 Hz"),
+    _Limits(19, 4, 4, 3, "muscle or other fast noise", _FAST_ARTEFACT),
+    _Limits(45, 6, 7, 4, "mains or other fast noise", _FAST_ARTEFACT),
 )
 _RHYTHMS, _EEG = 2, slice(1, 4)  # the band of alpha, and the bands that hold EEG
 _HIGHEST = 100  # Hz
@@ -44,53 +44,38 @@ _SHORTEST_RUN, _STATE = 8, 5  # trials
 
 
 def find_noise(
-    read: Reader, runs: np.ndarray, onsets: np.ndarray
+    read: Reader, runs: np.ndarray, onsets: np.ndarray, *, only_gross: bool = False
 ) -> tuple[dict[int, str], dict[int, str]]:
     """Give the suspect channels and the suspect trials, each as {index: what is seen}."""
     order = np.lexsort((onsets, runs))
     sample = set(order[some(len(order), _SAMPLE)].tolist())
     peaks, powers, unshared, pooled = [], [], [], np.zeros(())
     for row in order.tolist():
-        bands, scale = _spectrogram(*read(row))
-        frames = scale * np.array([np.einsum("kfc,kfc->fc", band, band) for band in bands], float)
+        bands = _by_band(*read(row))
+        frames = np.array([np.einsum("kfc,kfc->fc", band, band) for band in bands])
         peaks.append(frames.max(axis=1))
         if row in sample:
             correlations = np.array(list(map(_correlations, bands)))
             powers.append(frames.sum(axis=1))
             unshared.append(1 - np.square(correlations).max(axis=2))
             pooled = pooled + correlations[_EEG] / len(sample)
-    channels = _noisy_channels(np.array(powers), np.array(unshared), pooled)
+    limit = _GROSS**2 if only_gross else 1
+    channels = _noisy_channels(np.array(powers), np.array(unshared), pooled, limit)
     good = np.delete(np.array(peaks), list(channels), axis=2)
-    trials = _odd_trials(good, runs[order]) if good.size else {}
+    trials = _odd_trials(good, runs[order], limit) if good.size else {}
     return channels, dict(sorted((int(order[index]), why) for index, why in trials.items()))
 
 
-def _spectrogram(trial: np.ndarray, sfreq: float) -> tuple[list[np.ndarray], float]:
-    """Give each band's coefficients, (n, n_frames, n_channels), and the unit of their squares."""
-    n_channels, n_times = trial.shape
-    length = min(max(4, round(_FRAME * sfreq)), n_times)
-    starts = some(n_times - length + 1, round(2 * n_times / length) - 1)
-    # Single precision is quick, but has room for neither an offset nor odd units.
-    centred = np.subtract(trial, trial[:, :1], out=np.empty(trial.shape, np.float32))
-    size = float(np.abs(centred[:, ::7]).max()) or 1.0
-    frames = np.concatenate([centred[:, start : start + length] for start in starts])
-    waves, edges = _waves(length, sfreq)
-    spectra = (waves / size @ frames.T).reshape(-1, len(starts), n_channels)
-    spectra[0] -= spectra[0].mean(axis=0)
-    return np.split(spectra, edges), size**2
-
-
-@lru_cache(maxsize=4)
-def _waves(length: int, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
-    """Give tapered cosines and sines, (n, length), and where bands start. The first is a mean."""
+def _by_band(trial: np.ndarray, sfreq: float) -> list[np.ndarray]:
+    """Give each band's real and imaginary coefficients, (n, n_frames, n_channels)."""
+    length = min(max(4, round(_FRAME * sfreq)), trial.shape[1])
+    frames = cut_windows(trial, length, round(2 * trial.shape[1] / length) - 1)
     freqs = np.fft.rfftfreq(length, 1 / sfreq)
-    freqs = freqs[freqs <= _HIGHEST]
-    waves = np.exp(2j * np.pi * np.outer(freqs, np.arange(length) / sfreq))
-    waves *= np.hanning(length + 1)[:-1]
-    waves -= waves.mean(axis=1, keepdims=True)
-    waves[0] = 0.5
-    real = np.stack([waves.real, waves.imag], axis=1).reshape(-1, length) / length
-    return real.astype(np.float32), 2 * np.searchsorted(freqs, [b.start for b in _BANDS[1:]])
+    values = fourier(frames)[..., freqs <= _HIGHEST]
+    levels = frames.mean(axis=2)
+    values[..., 0] = levels - levels.mean(axis=0)  # drift and steps, which are slower than a frame
+    edges = 2 * np.searchsorted(freqs, [band.start for band in _BANDS[1:]])
+    return np.split(np.ascontiguousarray(values).view(float).transpose(2, 0, 1), edges)
 
 
 def _correlations(band: np.ndarray) -> np.ndarray:
@@ -118,7 +103,9 @@ def _limits(field: str) -> np.ndarray:
     return np.square([[getattr(band, field)] for band in _BANDS])
 
 
-def _noisy_channels(power: np.ndarray, unshared: np.ndarray, pooled: np.ndarray) -> dict[int, str]:
+def _noisy_channels(
+    power: np.ndarray, unshared: np.ndarray, pooled: np.ndarray, limit: float
+) -> dict[int, str]:
     """Find the channels that stand out in a quarter of the trials, or share nothing with any other.
 
     Blinks and alpha are strong too, but neighbours share them; so what a channel has to itself
@@ -126,22 +113,22 @@ def _noisy_channels(power: np.ndarray, unshared: np.ndarray, pooled: np.ndarray)
     """
     leak = _leak(power)
 
-    def excess(values: np.ndarray, limit: str) -> np.ndarray:
+    def excess(values: np.ndarray, field: str) -> np.ndarray:
         ratios = _ratio(values, np.median(values, axis=2, keepdims=True) + leak)
-        return np.quantile(ratios, 0.75, axis=0, method="lower") / _limits(limit)
+        return np.quantile(ratios, 0.75, axis=0, method="lower") / _limits(field)
 
     worst = np.maximum(excess(power, "loud"), excess(power * unshared, "own"))
     shared = np.square(pooled).max(axis=(0, 2))
-    alone = (shared < _UNSHARED) & (np.median(shared) > _SHARED)
+    alone = (shared < _UNSHARED / limit) & (np.median(shared) > _SHARED)
     return {
         channel: "no signal in common with any other"
         if alone[channel]
         else _BANDS[worst[:, channel].argmax()].in_electrode
-        for channel in np.flatnonzero(alone | (worst.max(axis=0) > 1)).tolist()
+        for channel in np.flatnonzero(alone | (worst.max(axis=0) > limit)).tolist()
     }
 
 
-def _odd_trials(peaks: np.ndarray, runs: np.ndarray) -> dict[int, str]:
+def _odd_trials(peaks: np.ndarray, runs: np.ndarray, limit: float) -> dict[int, str]:
     """Find the trials that stand out in some channel. `peaks` is in order of time."""
     peaks, overall = peaks.copy(), np.median(peaks, axis=0)
     for run in np.unique(runs):  # what a whole run has in most channels is no trial's artefact
@@ -157,5 +144,5 @@ def _odd_trials(peaks: np.ndarray, runs: np.ndarray) -> dict[int, str]:
     worst = np.where(uncommon | (excess > _GROSS**2), excess, 0).max(axis=2)
     return {
         row: _BANDS[worst[row].argmax()].in_trial
-        for row in np.flatnonzero(worst.max(axis=1) > 1).tolist()
+        for row in np.flatnonzero(worst.max(axis=1) > limit).tolist()
     }

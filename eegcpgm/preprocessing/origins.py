@@ -5,23 +5,26 @@ from collections.abc import Sequence
 
 import mne
 import numpy as np
+import pandas as pd
 
 from eegcpgm._notes import Notes
 from eegcpgm.io.recordings.markers import is_boundary
 from eegcpgm.io.recordings.overlap import agree, find_shifts
 from eegcpgm.preprocessing.faults import Trial
+from eegcpgm.preprocessing.metadata import ORIGINS, is_ours
 
 _LITTLE_OVERLAP = (
     0.75  # a shift, as a share of the epoch; beyond it few samples are left to compare
 )
 _PAIRS_CHECKED = 8
+_SAME_TIME = 0.1  # seconds; a table may give its onsets to one decimal
 
 
 def epoch_origins(epochs: mne.BaseEpochs, earlier: Sequence[Trial], notes: Notes) -> list[Trial]:
     """Describe each of the loaded epochs. Their runs are numbered after the `earlier`."""
     seconds, table = len(epochs.times) / epochs.info["sfreq"], epochs.metadata
     durations = np.full(len(epochs), seconds)
-    if table is not None and list(table.columns[:4]) == list(Trial._fields):  # from make_epochs
+    if table is not None and _states_origins(table) and _may_be_trusted(epochs, notes):
         runs, onsets = table["run"].to_numpy(int), table["onset"].to_numpy(float)
         durations = np.minimum(durations, table["duration"].to_numpy())
     else:
@@ -30,17 +33,40 @@ def epoch_origins(epochs: mne.BaseEpochs, earlier: Sequence[Trial], notes: Notes
     first_run = 1 + max((trial.run for trial in earlier), default=-1)
     names = {code: name for name, code in epochs.event_id.items()}
     return [
-        Trial(str(names[code]), first_run + int(run), float(onset), float(duration))
+        Trial(str(names.get(code, code)), first_run + int(run), float(onset), float(duration))
         for code, run, onset, duration in zip(
             epochs.events[:, 2], runs, onsets, durations, strict=True
         )
     ]
 
 
+def _states_origins(table: pd.DataFrame) -> bool:
+    """Tell whether metadata have the columns that `make_epochs` documents, with usable numbers."""
+    if not set(ORIGINS) <= set(table):
+        return False
+    numbers = table[["run", "onset", "duration"]].select_dtypes("number")
+    return numbers.shape[1] == 3 and bool(np.isfinite(numbers.to_numpy(float)).all())
+
+
+def _may_be_trusted(epochs: mne.BaseEpochs, notes: Notes) -> bool:
+    """Tell whether the metadata's onsets are the trials' times; a user's may mean anything else."""
+    if is_ours(table := epochs.metadata):
+        return True
+    times, runs = epochs.events[:, 0] / event_rate(epochs), table["run"].to_numpy(int)
+    order = np.lexsort((times, runs))
+    misfits = np.diff((table["onset"].to_numpy(float) - times)[order])[np.diff(runs[order]) == 0]
+    if 2 * np.count_nonzero(np.abs(misfits) <= _SAME_TIME) >= len(misfits):
+        return True  # most steps agree, and the others may be joins
+    if _only_number_the_epochs(epochs, runs, times):
+        return True
+    notes.tell("The metadata's 'onset' does not follow the events, so the events time the trials.")
+    return False
+
+
 def _runs_and_onsets(epochs: mne.BaseEpochs, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
     """Read runs from a metadata column "run" and from boundaries, and onsets from the events."""
     sfreq, table = epochs.info["sfreq"], epochs.metadata
-    onsets = epochs.events[:, 0] / _event_rate(epochs)
+    onsets = epochs.events[:, 0] / event_rate(epochs)
     runs = np.zeros(len(epochs), int)
     if table is not None and "run" in table:
         runs = table["run"].factorize(use_na_sentinel=False)[0]
@@ -56,14 +82,14 @@ def _runs_and_onsets(epochs: mne.BaseEpochs, notes: Notes) -> tuple[np.ndarray, 
     return runs, _by_shared_samples(epochs, runs, onsets, notes)
 
 
-def _event_rate(epochs: mne.BaseEpochs) -> float:
+def event_rate(epochs: mne.BaseEpochs) -> float:
     """Give the rate at which the events count samples, which resampling leaves as it was.
 
     MNE has no public name for it, but shows it in how far one epoch is from an annotation.
     """
-    row = int(epochs.events[:, 0].argmax())
-    if (sample := int(epochs.events[row, 0])) <= 0:
+    if (sample := int(epochs.events[:, 0].max(initial=0))) <= 0:
         return epochs.info["sfreq"]
+    row = int(epochs.events[:, 0].argmax())
     throughout = mne.Annotations([0], [np.inf], ["throughout"])
     probe = copy.copy(epochs).set_annotations(throughout, verbose="error")  # shares the samples
     found = probe.get_annotations_per_epoch()[row]  # its onset counts from the epoch's time 0

@@ -9,13 +9,16 @@ import numpy as np
 from eegcpgm._checks import MAX_TRIALS, check_limit, check_positive
 from eegcpgm.io.recordings.reader import Recording
 from eegcpgm.preprocessing.blocks import block_trials, fixed_trials, tell_of_long_blocks
-from eegcpgm.preprocessing.faults import Trial, require_trials
+from eegcpgm.preprocessing.faults import REPEATED, Trial, drop_trial, require_trials
 from eegcpgm.preprocessing.origins import epoch_origins
+from eegcpgm.preprocessing.repeats import some_epochs
 from eegcpgm.preprocessing.runs import Runs
 from eegcpgm.preprocessing.trials import (
     PAST_AN_END,
     Conditions,
     Cue,
+    Part,
+    epoch_flaws,
     flag_cut_off,
     marked_trials,
     usable_trials,
@@ -70,7 +73,7 @@ def plan_trials(
         cues, order = block_trials(recordings, conditions, fixed_length, blocks, notes)
     check_limit("trials", sum(map(len, cues)), MAX_TRIALS)
     if already_cut:
-        trials, places = _in_epochs(runs, cues, seconds)
+        trials, places = usable_epochs(runs, cues, (tmin, seconds))
     else:
         trials, places = _in_raws(runs, cues, tmin, tmin + seconds)
     hint = ""
@@ -126,25 +129,56 @@ def _require_length(recordings: list[Recording], seconds: float, fmax: float) ->
     return longest
 
 
-def _in_epochs(
-    runs: Runs, cues: list[list[Cue]], seconds: float
+def usable_epochs(
+    runs: Runs, cues: list[list[Cue]] | None = None, part: Part | None = None
 ) -> tuple[list[Trial], list[list[int]]]:
-    runs.notes.tell(
-        "The file was already cut, so each epoch is filtered alone, which blurs its ends."
-    )
+    """Give the trials of Epochs that have no flaw, and their rows in each; record the others.
+
+    `cues` choose and rename the epochs, and `part` narrows them. None takes all as they are.
+    """
     trials: list[Trial] = []
-    for epochs, chosen in zip(runs.recordings, cues, strict=True):
-        origins = epoch_origins(epochs, trials, runs.notes)
-        trials += [origins[c.start]._replace(condition=c.name, duration=seconds) for c in chosen]
-    return trials, [[cue.start for cue in chosen] for chosen in cues]
+    planned: list[Trial] = []
+    places: list[list[int]] = []
+    for index, epochs in enumerate(runs.recordings):
+        places.append([])
+        origins, flaws = epoch_origins(epochs, planned, runs.notes), epoch_flaws(epochs, part)
+        names = None if cues is None else {cue.start: cue.name for cue in cues[index]}
+        for row, (trial, given) in enumerate(zip(origins, runs.given[index], strict=True)):
+            trial = trial._replace(original_index=given.original_index, given_row=given.row)
+            if names is not None and epochs.events[row, 2] in epochs.event_id.values():
+                if row not in names:
+                    continue
+                trial = trial._replace(condition=names[row])
+            planned.append(trial._replace(duration=part[1]) if part else trial)
+            for repeat in given.repeats:
+                drop_trial(trial._replace(original_index=repeat), REPEATED, runs.notes)
+            if flaw := flaws[row]:
+                drop_trial(planned[-1], flaw, runs.notes)
+            else:
+                trials.append(planned[-1])
+                places[-1].append(row)
+    return trials, places
+
+
+def without_flaws(runs: Runs, part: Part | None = None) -> Runs:
+    """Leave the epochs that have a flaw out of what is measured, as a Raw's bad spans are."""
+    if not isinstance(runs.recordings[0], mne.BaseEpochs):
+        return runs
+    sound = {
+        index: some_epochs(epochs, rows)
+        for index, epochs in enumerate(runs.recordings)
+        if (rows := [row for row, flaw in enumerate(epoch_flaws(epochs, part)) if not flaw])
+    }
+    return Runs(list(sound.values()), runs.names, [runs.picks[i] for i in sound], runs.notes)
 
 
 def _in_raws(
     runs: Runs, cues: list[list[Cue]], tmin: float, tmax: float
 ) -> tuple[list[Trial], list[list[int]]]:
-    trials, places, first_run = [], [], 0
+    trials, places, first_run, n_planned = [], [], 0, 0
     for raw, chosen in zip(runs.recordings, cues, strict=True):
-        found = usable_trials(raw, first_run, chosen, tmin, tmax, runs.notes)
+        found = usable_trials(raw, first_run, n_planned, chosen, tmin, tmax, runs.notes)
+        n_planned += len(chosen)
         first_run = 1 + max((trial.run for trial in found), default=first_run)
         trials += found
         places.append([round(trial.onset * raw.info["sfreq"]) for trial in found])

@@ -1,22 +1,34 @@
-"""Use each sample once, where several of the given runs hold it.
+"""Use each sample once, where several of the given runs or epochs hold it.
 
 MNE reads on from any part of a split FIF file to the last, so a list of all the parts repeats most
-of the recording. So do a file and its copy, or two crops that overlap.
+of the recording. So do a file and its copy, or two crops that overlap, or Epochs that were joined
+with some of their own trials.
 """
 
+import copy
+from collections import Counter
 from collections.abc import Sequence
-from hashlib import blake2b
+from itertools import chain
 from pathlib import Path
 
 import mne
 import numpy as np
+from scipy.spatial import KDTree
 
+from eegcpgm._checks import quoted
 from eegcpgm._notes import Notes
 from eegcpgm.io.recordings.markers import annotation_markers
 from eegcpgm.io.recordings.reader import Recording
+from eegcpgm.preprocessing.faults import some
 
 _ROUNDING = 0.01  # of the signal's size; another format may hold the same samples less exactly
 _FIRST_LOOK, _CHUNK = 256, 2**15  # samples
+# The distance between the sketches of one epoch. Single precision or 16 bits leave under 0.001. Two
+# epochs are about 1.4 apart, and come this near only under a shared signal 500 times their own.
+_SAME_EPOCH = 0.003
+_PROBES, _SKETCH = 64, 16  # samples of an epoch that are read, and the numbers that they give
+_FAINT = 0.01  # of the usual difference between channels; a smaller one may be mostly rounding
+_FLAT = 1e-12  # of an epoch's largest sample: what rounding leaves of a constant or a line
 
 
 def distinct_raws(
@@ -110,30 +122,78 @@ def _with_markers_of(raw: mne.io.BaseRaw, repeat: mne.io.BaseRaw) -> mne.io.Base
     return raw
 
 
-def distinct_epochs(
+def some_epochs(epochs: mne.BaseEpochs, rows: Sequence[int]) -> mne.BaseEpochs:
+    """Copy some of the loaded epochs, in order. If those are all, nothing is copied."""
+    if len(rows) == len(epochs):
+        return epochs
+    renamed = copy.copy(epochs)  # shares the samples; MNE selects only if each code has one name
+    renamed.event_id = {str(code): code for code in np.unique(epochs.events[:, 2]).tolist()}
+    part = renamed[list(rows)]
+    part.event_id = dict(epochs.event_id)
+    return part
+
+
+def repeated_epochs(
     runs: Sequence[mne.BaseEpochs], picks: list[list[int]], notes: Notes
-) -> dict[int, mne.BaseEpochs]:
-    """Leave out the loaded epochs that another of the runs has, under the same condition."""
-    kept: dict[int, mne.BaseEpochs] = {}
-    seen: set[tuple[str, bytes]] = set()
+) -> dict[tuple[int, int], tuple[int, int]]:
+    """Map each repeat to the epoch that is used for it, both as (run, row), and warn of them.
+
+    The same samples under another condition are kept, as two markers at one sample of a Raw are.
+    """
+    seconds = min(len(epochs.times) / epochs.info["sfreq"] for epochs in runs)
+    rate = min(epochs.info["sfreq"] for epochs in runs)
+    times = np.array(some(round(seconds * rate), _PROBES)) / rate
+    weights = np.random.default_rng(0).standard_normal((_SKETCH, (len(picks[0]) - 1) * len(times)))
+    places, conditions, sketches = [], [], []
     for index in sorted(range(len(runs)), key=lambda index: -len(runs[index])):
         epochs = runs[index]
         names = {code: name for name, code in epochs.event_id.items()}
+        probes = np.ix_(picks[index], np.rint(times * epochs.info["sfreq"]).astype(int))
         trials = epochs.get_data(copy=False, verbose="error") if len(epochs) else []
-        keys = {
-            row: (names[epochs.events[row, 2]], blake2b(signal.tobytes()).digest())
-            for row, trial in enumerate(trials)
-            if np.ptp((signal := np.nan_to_num(trial[picks[index]])).real, axis=1).any()
-        }
-        new = [row for row in range(len(epochs)) if keys.get(row) not in seen]
-        seen.update(keys.values())
-        if len(new) == len(epochs):
-            kept[index] = epochs
+        for row, (trial, code) in enumerate(zip(trials, epochs.events[:, 2], strict=True)):
+            if code in names and (shape := _shape(trial[probes])).any():
+                places.append((index, row))
+                conditions.append(names[code])
+                sketches.append(weights @ shape / np.sqrt(_SKETCH))  # which keeps distances
+    if not places:
+        return {}
+
+    tree, repeats, shared = KDTree(sketches), {}, []
+    seen: set[int] = set()
+    for first, sketch in enumerate(sketches):
+        if first in seen:
             continue
+        seen.update(alike := sorted(set(tree.query_ball_point(sketch, _SAME_EPOCH)) - seen))
+        used: dict[str, int] = {}
+        for each in alike:
+            if used.setdefault(conditions[each], each) != each:
+                repeats[places[each]] = places[used[conditions[each]]]
+        if len(used) > 1:
+            shared.append(list(used))
+    for index, count in sorted(Counter(index for index, _ in repeats).items()):
         notes.warn(
-            f"{len(epochs) - len(new)} epochs of {_name(runs, index)} are the same samples as in "
-            "another run, so they are used once."
+            f"{count} epochs of {_name(runs, index)} are the same samples as other epochs of their "
+            "condition, so they are used once."
         )
-        if new:
-            kept[index] = epochs[new]
-    return dict(sorted(kept.items()))
+    if shared:
+        notes.warn(
+            f"{len(shared)} trials hold the same samples under two conditions or more "
+            f"({quoted(dict.fromkeys(chain(*shared)))}), and are kept in each. That invalidates "
+            "the tests between those conditions, so give each trial one."
+        )
+    return repeats
+
+
+def _shape(samples: np.ndarray) -> np.ndarray:
+    """Reduce an epoch to a unit vector that no baseline, linear trend, reference or unit changes.
+
+    All channels count equally, so a loud one cannot make epochs alike. A flat epoch gives zeros.
+    """
+    samples = np.nan_to_num(samples.real, posinf=0, neginf=0)
+    signals = np.diff(samples, axis=0)
+    signals -= np.linspace(signals[:, 0], signals[:, -1], signals.shape[1], axis=1)
+    sizes = np.linalg.norm(signals, axis=1)
+    if not (live := sizes > _FLAT * np.abs(samples).max()).any():
+        return np.zeros(signals.size)
+    even = signals / np.maximum(sizes, _FAINT * np.median(sizes[live]))[:, None]
+    return even.ravel() / np.linalg.norm(even)

@@ -10,8 +10,18 @@ from eegcpgm._checks import quoted
 from eegcpgm._notes import Notes
 from eegcpgm.io.recordings.channels import bipolar_channels, clean_names
 from eegcpgm.io.recordings.reader import Recording
+from eegcpgm.io.recordings.versions import require_one_version
 from eegcpgm.preprocessing.channels import Names, choose_channels
-from eegcpgm.preprocessing.repeats import distinct_epochs, distinct_raws
+from eegcpgm.preprocessing.metadata import original_indices
+from eegcpgm.preprocessing.repeats import distinct_raws, repeated_epochs, some_epochs
+
+
+class Given(NamedTuple):
+    """Where the caller has an epoch."""
+
+    row: tuple[int, int]  # the item of the list of Epochs, and the row in that
+    original_index: int
+    repeats: list[int]  # the original indices of the epochs that are left out for it
 
 
 class Runs(NamedTuple):
@@ -22,6 +32,7 @@ class Runs(NamedTuple):
     picks: list[list[int]]  # where each run keeps those channels
     notes: Notes
     labels: list[str] | None = None  # each run's condition, if they were given so
+    given: Sequence[list[Given]] = ()  # for each epoch of each run
 
 
 def _loaded(recording: Recording, notes: Notes) -> Recording:
@@ -70,17 +81,37 @@ def _derived(info: mne.Info, names: list[str]) -> dict[str, str]:
     }
 
 
+def _distinct_epochs(given: Sequence[mne.BaseEpochs], loaded: Runs) -> Runs:
+    """Leave out the epochs that repeat another, and keep track of the rows of the `given`."""
+    found = {}
+    for item, indices in enumerate(original_indices(given)):
+        rows = np.isin(given[item].selection, loaded.recordings[item].selection)  # MNE may reject
+        for now, row in enumerate(np.flatnonzero(rows).tolist()):
+            found[item, now] = Given((item, row), indices[row], [])
+    for repeat, used in repeated_epochs(loaded.recordings, loaded.picks, loaded.notes).items():
+        found[used].repeats.append(found.pop(repeat).original_index)
+    recordings, picks, places = [], [], []
+    for item, epochs in enumerate(loaded.recordings):
+        if (kept := [row for row in range(len(epochs)) if (item, row) in found]) or not len(epochs):
+            recordings.append(some_epochs(epochs, kept))
+            picks.append(loaded.picks[item])
+            places.append([found[item, row] for row in kept])
+    return loaded._replace(recordings=recordings, picks=picks, given=places)
+
+
 def align_runs(
     source: Recording | Sequence[Recording],
     picks: Names,
     exclude: Names,
     respell: bool,
     labels: Sequence[str] | None = None,
+    *,
+    keep_repeats: bool = False,
 ) -> Runs:
     """Match the channels of one recording or several by name, in the first one's order.
 
-    Samples that several runs hold are kept once. `labels` are the conditions of runs that are
-    tiled with trials; None means that markers give the trials.
+    Samples that several runs or epochs hold are kept once, unless `keep_repeats`. `labels` are the
+    conditions of runs that are tiled with trials; None means that markers give the trials.
     """
     given: Sequence[Recording] = source if isinstance(source, list | tuple) else [source]
     if (
@@ -97,6 +128,7 @@ def align_runs(
     notes = Notes()
     for run in given:
         notes.merge(Notes.of(run.info))
+    require_one_version(file["file"] for file in notes.inputs)
     places = []
     for run in given:
         names = clean_names(run.ch_names) if respell else run.ch_names
@@ -127,13 +159,10 @@ def align_runs(
     runs, chosen = [run for run, _ in ready], [indices for _, indices in ready]
     named = [] if labels is None or isinstance(labels, str) else list(map(str, labels))
     named = named if len(named) == len(runs) else []
-    if len(runs) == 1:
+    if keep_repeats or (len(runs) == 1 and isinstance(runs[0], mne.io.BaseRaw)):
         return Runs(runs, shared, chosen, notes)
     if isinstance(runs[0], mne.BaseEpochs):
-        kept = distinct_epochs(runs, chosen, notes)
-    else:
-        kept = distinct_raws(
-            runs, chosen, None if labels is None else named or [""] * len(runs), notes
-        )
+        return _distinct_epochs(given, Runs(runs, shared, chosen, notes))
+    kept = distinct_raws(runs, chosen, None if labels is None else named or [""] * len(runs), notes)
     named = [name for index, name in enumerate(named) if index in kept]
     return Runs(list(kept.values()), shared, [chosen[i] for i in kept], notes, named or None)

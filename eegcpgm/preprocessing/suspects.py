@@ -1,6 +1,5 @@
-"""Name the suspect electrodes and trials, or leave them out, and remember what was examined."""
+"""Name the suspect electrodes and trials, or leave them out."""
 
-import zlib
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +9,8 @@ import numpy as np
 
 from eegcpgm._notes import Notes, Topic
 from eegcpgm.preprocessing.channels import require_channels
-from eegcpgm.preprocessing.faults import CLEANED, Reader, Trial, drop_trial, ranges
+from eegcpgm.preprocessing.faults import CLEANED, Reader, Trial, drop_trial
+from eegcpgm.preprocessing.metadata import SUSPECT, is_ours
 from eegcpgm.preprocessing.noise import find_noise
 
 _REMEDY = "They are kept; --clean (clean=True in Python) leaves them out."
@@ -27,10 +27,12 @@ class Suspects(NamedTuple):
         return {row: self.trials[trial] for row, trial in enumerate(trials) if trial in self.trials}
 
 
-def find_suspects(read: Reader, trials: Sequence[Trial], names: Sequence[str]) -> Suspects:
+def find_suspects(
+    read: Reader, trials: Sequence[Trial], names: Sequence[str], *, only_gross: bool = False
+) -> Suspects:
     """Examine the trials that `read` gives."""
     runs, onsets = np.array([(trial.run, trial.onset) for trial in trials]).T
-    channels, rows = find_noise(read, runs, onsets)
+    channels, rows = find_noise(read, runs, onsets, only_gross=only_gross)
     return Suspects(
         {names[index]: why for index, why in channels.items()},
         {trials[row]: why for row, why in rows.items()},
@@ -75,31 +77,15 @@ def drop_suspects(
     return np.delete(np.arange(len(trials)), list(rows)), nodes
 
 
+def marked_suspects(
+    epochs: mne.BaseEpochs, rows: list[int], trials: Sequence[Trial]
+) -> dict[Trial, str] | None:
+    """Read the column in which `make_epochs` says what it saw in `rows`; None if there is none."""
+    if not is_ours(epochs.metadata):
+        return None
+    marks = zip(trials, epochs.metadata[SUSPECT].iloc[rows], strict=True)
+    return {trial: why for trial, why in marks if why}
+
+
 def _channels_in_words(suspects: Suspects) -> str:
     return ", ".join(f"{name!r} ({why})" for name, why in suspects.channels.items())
-
-
-def remember(
-    suspects: Suspects, trials: Sequence[Trial], epochs: mne.BaseEpochs, notes: Notes
-) -> None:
-    """Note the suspects of Epochs that we made, which have lost the bands that show them."""
-    notes.suspect_channels |= suspects.channels
-    notes.suspect_events = {
-        int(epochs.events[row, 0]): why for row, why in suspects.rows(trials).items()
-    }
-    notes.examined = _fingerprints(ranges(epochs.get_data(copy=False, verbose="error")))
-
-
-def was_examined(spread: np.ndarray, notes: Notes) -> bool:
-    """Tell from their `ranges` whether trials are still as `remember` saw them."""
-    return bool(notes.examined) and set(_fingerprints(spread)) <= set(notes.examined)
-
-
-def recall(epochs: mne.BaseEpochs, trials: Sequence[Trial]) -> dict[Trial, str]:
-    """Give what `remember` noted of the trials of some Epochs."""
-    found, samples = Notes.of(epochs.info).suspect_events, epochs.events[:, 0].tolist()
-    return {t: found[sample] for t, sample in zip(trials, samples, strict=True) if sample in found}
-
-
-def _fingerprints(spread: np.ndarray) -> list[int]:
-    return [zlib.crc32(row.tobytes()) for row in spread]

@@ -23,12 +23,15 @@ from eegcpgm.io.recordings.markers import (
 )
 from eegcpgm.io.recordings.reader import Recording
 from eegcpgm.preprocessing.faults import Trial, drop_trial
+from eegcpgm.preprocessing.origins import event_rate
 
 Conditions: TypeAlias = Mapping[str, str | int | Sequence[str | int]] | Sequence[str] | None
+Part: TypeAlias = tuple[float, float]  # of an epoch: its start and its length, in seconds
 
 PAST_AN_END = "runs past an end of the recording"
 _MAX_DEFAULT_CONDITIONS = 12
 _TOO_SHORT = 12  # seconds
+_FOR_EVER = 1e9  # seconds, for an annotation with no end; no recording lasts 30 years
 SHORTEST_PERIOD = 1.0  # seconds; a briefer marker is a cue, and says nothing of the trial's end
 
 
@@ -50,6 +53,7 @@ def _markers(
 ) -> list[list[Marker]]:
     """List each run's markers. In Epochs, a marker's start is the index of its epoch."""
     if isinstance(runs[0], mne.BaseEpochs):
+        require_names(runs)
         return [_epoch_markers(run) for run in runs]
     markers = list(map(_usable, class_markers(runs, None if named else _MAX_DEFAULT_CONDITIONS)))
     for run, found in zip(runs, markers, strict=True):
@@ -58,9 +62,20 @@ def _markers(
     return markers
 
 
+def require_names(runs: Sequence[mne.BaseEpochs]) -> None:
+    """Refuse Epochs of which none has a condition."""
+    codes = sorted({code for run in runs for code in run.events[:, 2].tolist()})
+    if codes and not any(map(_epoch_markers, runs)):
+        raise ValueError(
+            f"The event_id of the Epochs names none of their event codes ({quoted(map(str, codes))}"
+            f"). Give each condition its code, as in epochs.event_id = {{'rest': {codes[0]}}}."
+        )
+
+
 def _epoch_markers(epochs: mne.BaseEpochs) -> list[Marker]:
     names = {code: name for name, code in epochs.event_id.items()}
-    return [Marker(index, 0, names[code]) for index, code in enumerate(epochs.events[:, 2])]
+    codes = enumerate(epochs.events[:, 2])
+    return [Marker(index, 0, names[code]) for index, code in codes if code in names]
 
 
 def _wanted(conditions: Conditions, found: list[str], notes: Notes) -> dict[str, list[str]]:
@@ -201,6 +216,54 @@ def boundaries(raw: mne.io.BaseRaw) -> list[int]:
     return sorted({0, raw.n_times} | {start for start in inner if 0 < start < raw.n_times})
 
 
+def _epoch_annotations(epochs: mne.BaseEpochs) -> tuple[list[Marker], float]:
+    """List the boundaries and bad spans in the samples that the events count, and their rate."""
+    found = [
+        (each["onset"], np.nan_to_num(each["duration"], posinf=_FOR_EVER), str(each["description"]))
+        for each in epochs.annotations or ()
+        if is_bad(each["description"]) or is_boundary(each["description"])
+    ]
+    rate = event_rate(epochs) if found else epochs.info["sfreq"]
+    return [Marker(round(at * rate), round(span * rate), name) for at, span, name in found], rate
+
+
+def epoch_boundaries(epochs: mne.BaseEpochs) -> list[list[int]]:
+    """List, for each epoch, the samples at which its continuous stretches start and end."""
+    (markers, rate), n_times = _epoch_annotations(epochs), len(epochs.times)
+    edges = np.array([m.start for m in markers if is_boundary(m.name)])
+    starts, step = epochs.events[:, 0] + round(epochs.tmin * rate), rate / epochs.info["sfreq"]
+    inner = (np.rint((edges - start) / step).clip(0, n_times).astype(int) for start in starts)
+    return [sorted({0, n_times, *own.tolist()}) for own in inner]
+
+
+def epoch_flaws(epochs: mne.BaseEpochs, part: Part | None) -> list[str | None]:
+    """Say why each epoch, or a `part` of it, can give no trial, if so."""
+    tmin, seconds = part or (epochs.tmin, len(epochs.times) / epochs.info["sfreq"])
+    markers, rate = _epoch_annotations(epochs)
+    spoiled = _spoiled(markers, epochs.events[:, 0] + round(tmin * rate), round(seconds * rate))
+    named = set(epochs.event_id.values())
+    return [
+        reason if code in named else f"event_id has no name for its code {code}"
+        for code, reason in zip(epochs.events[:, 2], spoiled, strict=True)
+    ]
+
+
+def _spoiled(markers: list[Marker], starts: np.ndarray, length: int) -> list[str | None]:
+    """Name what the annotations hold against each trial of `length` samples, if anything."""
+    edges = np.array([m.start for m in markers if is_boundary(m.name)])
+    bad = [m for m in markers if is_bad(m.name) and (m.length or not is_boundary(m.name))]
+    bad_from = np.array([m.start for m in bad])
+    bad_to = bad_from + [max(m.length, 1) for m in bad]
+
+    def reason(start: int) -> str | None:
+        if ((start < edges) & (edges < start + length)).any():
+            return "crosses a boundary"
+        touched = (bad_from < start + length) & (start < bad_to)
+        return f"overlaps {bad[touched.argmax()].name}" if touched.any() else None
+
+    return list(map(reason, starts.tolist()))
+
+
 def flag_cut_off(raw: mne.io.BaseRaw, cues: list[Cue], tmax: float) -> list[Cue]:
     """Flag a period that began before the recording, which MNE moves to the first sample.
 
@@ -221,42 +284,38 @@ def flag_cut_off(raw: mne.io.BaseRaw, cues: list[Cue], tmax: float) -> list[Cue]
 
 
 def usable_trials(
-    raw: mne.io.BaseRaw, first_run: int, cues: list[Cue], tmin: float, tmax: float, notes: Notes
+    raw: mne.io.BaseRaw,
+    first_run: int,
+    first_index: int,
+    cues: list[Cue],
+    tmin: float,
+    tmax: float,
+    notes: Notes,
 ) -> list[Trial]:
     """Keep the trials that lie whole within one continuous, unspoiled stretch.
 
-    Each stretch that holds a trial is a run, numbered from `first_run`.
+    Each stretch that holds a trial is a run, numbered from `first_run`. The cues are numbered from
+    `first_index`.
     """
     sfreq, edges = raw.info["sfreq"], np.array(boundaries(raw))
-    spoilt = [
-        m
-        for m in annotation_markers(raw)
-        if is_bad(m.name) and (m.length or not is_boundary(m.name))
-    ]
-    bad_from = np.array([m.start for m in spoilt])
-    bad_to = bad_from + [max(m.length, 1) for m in spoilt]
     starts = np.array([cue.start for cue in cues], int) + round(tmin * sfreq)
+    length = round((tmax - tmin) * sfreq)
 
-    def fault(cue: Cue, start: int) -> str | None:
-        stop = start + round((tmax - tmin) * sfreq)
+    def fault(cue: Cue, start: int, spoiled: str | None) -> str | None:
         if cue.flaw or cue.start < 0:
             return cue.flaw or "its onset is before the start of the recording"
-        if start < 0 or stop > raw.n_times:
-            return PAST_AN_END
-        if ((start < edges) & (edges < stop)).any():
-            return "crosses a boundary"
-        touched = (bad_from < stop) & (start < bad_to)
-        return f"overlaps {spoilt[touched.argmax()].name}" if touched.any() else None
+        return PAST_AN_END if start < 0 or start + length > raw.n_times else spoiled
 
-    faults = list(map(fault, cues, starts.tolist()))
+    spoiled = _spoiled(annotation_markers(raw), starts, length)
+    faults = list(map(fault, cues, starts.tolist(), spoiled))
     stretches = np.searchsorted(edges, starts, "right")
     used = np.unique(stretches[[reason is None for reason in faults]])
     runs = first_run + np.searchsorted(used[1:], stretches, "right")
     kept = []
-    for cue, run, reason in zip(cues, runs.tolist(), faults, strict=True):
+    for row, (cue, run, reason) in enumerate(zip(cues, runs.tolist(), faults, strict=True)):
         period = cue.length / sfreq
         end = min(tmax, period) if period >= SHORTEST_PERIOD else tmax
-        trial = Trial(cue.name, run, cue.start / sfreq, max(end - tmin, 0))
+        trial = Trial(cue.name, run, cue.start / sfreq, max(end - tmin, 0), first_index + row)
         if reason:
             drop_trial(trial, reason, notes)
         else:

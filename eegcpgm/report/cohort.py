@@ -1,41 +1,48 @@
 """A cohort's report."""
 
 import textwrap
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
 
-from eegcpgm._defaults import ALPHA
 from eegcpgm.cohort import plots
+from eegcpgm.cohort.findings import lag_caveat
 from eegcpgm.cohort.group import Group
-from eegcpgm.cohort.measures import CORTEX
 from eegcpgm.cohort.networks import NEAR, GroupCortex
 from eegcpgm.cohort.pooling import SAME_NETWORK
 from eegcpgm.cohort.record import Study, title
 from eegcpgm.cohort.storage import condition_rows, subject_folder
-from eegcpgm.cohort.study import MeasureTest, StudyTest
-from eegcpgm.report.cohort_effects import Effect, shown_effects
-from eegcpgm.report.cohort_findings import community_findings, cortex_description, subject_counts
+from eegcpgm.cohort.study import StudyTest
+from eegcpgm.findings import CONTRAST, Test, Verdict
 from eegcpgm.report.cohort_methods import cohort_methods
-from eegcpgm.report.cohort_opening import (
-    add_cohort_contrasts,
-    cohort_opening,
-    lag_caveat_of,
-    leading_effect,
-    row_name,
+from eegcpgm.report.delays import cohort_caveat, cohort_sentence
+from eegcpgm.report.findings import (
+    SIMULATED,
+    add_contrasts,
+    add_exploratory,
+    add_findings,
+    contrast_name,
+    first_screen,
+    in_full,
+    primary,
+    shown,
 )
-from eegcpgm.report.delays import cohort_caveat
-from eegcpgm.report.finding import Finding, unsaid
-from eegcpgm.report.methods import citations
+from eegcpgm.report.methods import citations, correction
 from eegcpgm.report.network_methods import cited_in
 from eegcpgm.report.networks import PLACES, TURN
 from eegcpgm.report.page import Page
-from eegcpgm.report.wording import band_names, contrast, counted, listed, measure_title
+from eegcpgm.report.wording import contrast, counted, listed, some, span
 from eegcpgm.viz.charts import plot_effects
 from eegcpgm.viz.placement import can_draw
 from eegcpgm.viz.scalp import plot_shares
 
+_NO_TESTS = (
+    "Nothing was compared across subjects: that takes two subjects with two conditions, or --by."
+)
 _SUBJECT_COLUMNS = [  # those of `condition_rows`
     *("Subject", "Condition", "Trials", "Representative trial"),
     *("Split-half NMI, representative", "Split-half NMI, consensus", "Explained by distance"),
@@ -43,45 +50,150 @@ _SUBJECT_COLUMNS = [  # those of `condition_rows`
 ]
 
 
+def cohort_opening(group: Group, table: pd.DataFrame) -> list[str]:
+    """Give the points that open the report, and that the command prints."""
+    limits = _simulated(group)
+    if failed := list(group.errors):
+        limits.append(f"Failed, and left out: subject {some(failed, 4)}.")
+    return first_screen(table, [*limits, *_no_tests(table)])
+
+
+def _no_tests(table: pd.DataFrame) -> list[str]:
+    return [] if (table["measure"] == "power").any() else [_NO_TESTS]
+
+
+def cohort_verdict(group: Group, study: Study, table: pd.DataFrame) -> list[str]:
+    """Give `Cohort.verdict`: who was analysed, and every primary test in full."""
+    n_subjects, failed = len(group.subjects), list(group.errors)
+    analysed = (
+        f"{n_subjects} of {n_subjects + len(failed)} subjects were analysed; they share "
+        f"{len(group.channels)} electrodes."
+    )
+    if failed:
+        analysed += f" Failed, and left out: {listed(failed)}."
+    delays = {name: own.notes.delays for name, own in group.subjects.items()}
+    points = [*_simulated(group), analysed, *in_full(table), *_no_tests(table)]
+    points.append(f"{cohort_sentence(list(delays.values()))} {cohort_caveat(delays)}".strip())
+    points += [_rhythms(study.cortex), _networks(study.cortex)] if study.cortex else []
+    return list(filter(None, points))
+
+
+def _simulated(group: Group) -> list[str]:
+    is_simulated = all(own.notes.dataset == "simulated" for own in group.subjects.values())
+    return [SIMULATED] if is_simulated else []
+
+
 def write_group(
-    folder: Path, group: Group, study: Study, n_permutations: int, messages: list[str], figures: str
+    folder: Path,
+    group: Group,
+    study: Study,
+    tables: dict[str, pd.DataFrame],
+    n_permutations: int,
+    messages: list[str],
+    figures: str,
 ) -> None:
-    """Write the figures and the report."""
-    a_subject = next(iter(group.subjects.values()))
-    first, leader = cohort_opening(group, study), leading_effect(study)
-    page = Page(folder, "EEG networks of a cohort", figures)
+    """Write the figures and the report. `tables` are the study's, by the names of their files."""
+    a_subject, table = next(iter(group.subjects.values())), tables["findings"]
+    page = Page(folder, "EEG communities of a study", figures)
     sizes = [counted(len(group.subjects), "subject"), f"{len(group.channels)} shared electrodes"]
-    page.note(" · ".join([*sizes, band_names(a_subject.options.bands)]))
-    page.bullets(map(str, first), "lead")
-    if leader and not (leader.in_cortex or can_draw(study.positions)):
-        leader = None
-    if leader:
-        _add_changes(page, study, leader.test, leader.in_cortex)
+    bands = [f"{band} Hz" for band in dict.fromkeys(tables["measures"]["band"])]
+    page.note(" · ".join([*sizes, listed(bands)]))
+    page.bullets(cohort_opening(group, table), "lead")
+    # The first figure is the cortex's graph, or else the clearest finding that has a place.
+    changes = _effect_figures(group, table)
+    has_graph = len(tables.get("areas", ())) > 1
+    opens_with_map = not (has_graph or changes)
+    if has_graph:
+        _add_graph(page, tables["areas"], tables["links"])
+    elif changes:
+        page.figure(*changes.pop(0))
     else:
         _add_consensus(page, group)
-    _add_brain(page, study, leader)
-    add_cohort_contrasts(page, group, study)
+    _add_brain(page, study, table)
+    add_contrasts(page, table)
 
     if notices := _notices(group, study, messages):
         page.heading(f"{counted(len(notices), 'notice')} on the data", folded=True)
         page.bullets(notices, "caution")
-    if leader:
-        page.heading("The group's communities on the scalp")
+    if not opens_with_map:
+        page.heading("Communities on the scalp")
         _add_consensus(page, group)
+    page.heading("What changed")
+    for change in changes:
+        page.figure(*change)
+    _add_courses(page, group, tables)
+    add_findings(page, table)
+    page.note(
+        "Each place was chosen for its effect, so its size is likely too large.",
+        "measures.tsv has each subject's values, for R or pandas.",
+    )
     if study.cortex:
-        _add_cortex(page, study.cortex, first, lag_caveat_of(group))
+        _add_cortex(page, study.cortex, tables, lag_caveat(group))
+    add_exploratory(page, table)
+    passing = table[table["verdict"].isin([Verdict.SHOWN, Verdict.HINT])]
     for test in study.tests:
-        _add_test(page, group, study, test, first, leader)
-    if study.tests:
-        _add_key(page)
-    _add_communities(page, group, first)
+        _add_changes(page, study, test, plots.rows_of(test, passing))
+        _add_points(page, study, test, plots.rows_of(test, passing))
     _add_subjects(page, group)
+    _add_communities(page, group)
     page.heading("Methods and citations", folded=True)
-    paragraphs = cohort_methods(group, study, n_permutations)
+    paragraphs = [*cohort_methods(group, study, table, n_permutations), correction(table)]
     for paragraph in paragraphs:
         page.paragraph(paragraph)
     page.bullets(citations(a_subject) + cited_in(" ".join(paragraphs)))
     page.write()
+
+
+def _effect_figures(
+    group: Group, table: pd.DataFrame
+) -> list[tuple[str, Callable[[], Figure], str]]:
+    """Give a figure for each contrast and space that has a finding in the spectrum."""
+    kinds = [Test.AREA_POWER, Test.ELECTRODE_POWER, Test.SPECTRUM]
+    tests = primary(table[table["test"].isin(kinds)])
+    figures: list[tuple[str, Callable[[], Figure], str]] = []
+    for _, own in tests.groupby([*CONTRAST, "space"], sort=False):
+        row = next(own.itertuples())
+        if row.verdict != Verdict.SHOWN or not (row.space == "cortex" or can_draw(group.positions)):
+            continue
+        own = own[own["measure"].isin(shown(own)["measure"])]
+        name = contrast_name(row) + (
+            f" ({row.second} less {row.first})" if row.by and own["ci_low"].notna().any() else ""
+        )
+        marked = (
+            "An area that is no finding is faded."
+            if row.space == "cortex"
+            else "A ringed electrode is a finding."
+        )
+        draw = partial(plots.plot_effects_by_band, own, group.channels, group.positions)
+        figures.append((f"measures_{len(figures) + 1}", draw, f"{name}, in each band. {marked}"))
+    return figures
+
+
+def _add_graph(page: Page, areas: pd.DataFrame, links: pd.DataFrame) -> None:
+    page.figure(
+        "communities",
+        partial(plots.plot_communities, areas, links, None, False),
+        "Each circle is an area, drawn at its middle. A line is one of the subjects' strongest "
+        "mean links: the power at its ends rises and falls together. A community (colour) is "
+        "linked more within itself than to the rest. A pale area is unsure of its community.",
+    )
+
+
+def _add_courses(page: Page, group: Group, tables: dict[str, pd.DataFrame]) -> None:
+    is_cued = not any(
+        own.notes.preprocessing.get("fixed_length") for own in group.subjects.values()
+    )
+    if is_cued and len(courses := tables["courses"]):
+        areas, unit = (
+            plots.notable_areas(tables["findings"], courses),
+            plots.course_unit(tables["measures"]),
+        )
+        page.figure(
+            "courses",
+            partial(plots.plot_courses, courses, areas, unit, None, False),
+            "The group's power around the cue, with 95% confidence bands. courses.tsv has every "
+            "area.",
+        )
 
 
 def _notices(group: Group, study: Study, messages: list[str]) -> list[str]:
@@ -101,95 +213,119 @@ def _left_out(group: Group, study: Study) -> list[str]:
     ]
 
 
-def _add_brain(page: Page, study: Study, leader: Effect | None) -> None:
-    test = leader.test if leader and leader.in_cortex else None
-    if (cortex := study.cortex) and (test or cortex.counts("rhythm").any()):
-        text = TURN if test else "See the subjects' rhythms on a brain that you can turn"
-        page.attachment(
-            "brain", lambda: plots.view_brain(study, cortex, test).get_standalone(), text
-        )
+def _add_brain(page: Page, study: Study, table: pd.DataFrame) -> None:
+    found = shown(table[table["test"] == Test.AREA_POWER])
+    if (cortex := study.cortex) and (len(found) or cortex.counts("rhythm").any()):
+        name, own = "", found
+        if len(found):
+            _, own = next(iter(found.groupby(CONTRAST, sort=False)))
+            name = contrast_name(next(own.itertuples()))
+        text = TURN if name else "See the subjects' rhythms on a brain that you can turn"
+        page.attachment("brain", lambda: plots.view_brain(cortex, name, own).get_standalone(), text)
 
 
-def _add_cortex(page: Page, cortex: GroupCortex, said: list[Finding], lag_caveat: str) -> None:
-    page.heading("The group's rhythms and networks in the cortex", folded=True)
-    page.bullets(map(str, unsaid(cortex_description(cortex), said)))
-    page.note(lag_caveat * bool(cortex.networks))
+def _add_cortex(
+    page: Page, cortex: GroupCortex, tables: dict[str, pd.DataFrame], of_lag: str
+) -> None:
+    page.heading("The group's areas and rhythms in the cortex", folded=True)
+    page.table(
+        ["Number", "Area", "Subjects with a link", "Community", "Confidence"],
+        (
+            (
+                k,
+                row["area"],
+                row["n_subjects"],
+                *(
+                    (row["community"], f"{row['confidence']:.0%}")
+                    if row["community"] >= 0
+                    else ("", "")
+                ),
+            )
+            for k, row in enumerate(tables["areas"].to_dict("records"))
+        ),
+    )
+    page.bullets([_rhythms(cortex), _networks(cortex)])
+    page.note(of_lag if cortex.networks else "")
     page.figure(
         "rhythms",
         partial(plots.plot_rhythms, cortex, None, False),
         f"How many subjects have a rhythm, or a network, that peaks within {100 * NEAR:g} cm of "
-        "each region. A rhythm is a component of the brain with at least twice the power of the "
-        "frequencies beside its band. rhythms.tsv lists them all.",
+        "each region, in any band. A rhythm is a peak in a component's spectrum, and a network "
+        "is a component with a lag inside it. rhythms.tsv lists them all.",
     )
     if cortex.networks:
         page.figure(
             "cortex",
             partial(plots.plot_networks, cortex, None, False),
             "Networks in the mean of the subjects' lagged links, each with the number of subjects "
-            f"who have one like it (their maps correlate by {SAME_NETWORK} or more). What any head "
+            f"who have one like that of the others (r of {SAME_NETWORK} or more). What any head "
             "shows an EEG cap repeats between subjects too, so this map is a description, and no "
             f"test. {PLACES}",
         )
 
 
-def _interval(found: MeasureTest) -> str:
-    effect, reach = found.effect[found.peak], found.reach[found.peak]
-    return f"{effect - reach:+.3g} to {effect + reach:+.3g}" if np.isfinite(reach) else ""
+def _rhythms(cortex: GroupCortex) -> str:
+    counts = cortex.counts("rhythm")
+    if not counts.any():
+        return "No subject has a rhythm that stands out in the cortex."
+    return (
+        f"The commonest place of a rhythm is {cortex.descriptions[counts.argmax()]}: "
+        f"{counts.max()} of {len(cortex.subjects)} subjects have one within {100 * NEAR:g} cm."
+    )
+
+
+def _networks(cortex: GroupCortex) -> str:
+    parts = []
+    for name, each in cortex.networks.items():
+        kept = [k for k, r in each.reliability.items() if r >= SAME_NETWORK and each.members.get(k)]
+        counts = listed([str(len(each.members[number])) for number in kept])
+        parts.append(
+            f"“{name}” has {len(kept)} (in {counts} of {len(cortex.subjects)} subjects; r = "
+            f"{span(each.reliability[number] for number in kept)} between split halves of the "
+            "group)"
+            if kept
+            else f"“{name}” has none that repeats between split halves of the group"
+        )
+    if not parts:
+        return "No network of the group is shown in the cortex."
+    return f"Of the group's networks in the cortex, {listed(parts)}."
 
 
 def _number(study: Study, test: StudyTest) -> int:
     return 1 + [other is test for other in study.tests].index(True)
 
 
-def _add_changes(page: Page, study: Study, test: StudyTest, in_cortex: bool) -> None:
-    """Draw the measures in which a test shows a difference, in the cortex or on the scalp."""
-    shown = [each.measure for each in shown_effects(study, test) if each.in_cortex == in_cortex]
-    if in_cortex and study.cortex and test.cortex_subjects:
-        name = "cortex_links"
-        draw = partial(plots.plot_cortex_changes, study, study.cortex, test, None, False)
-        caption = (
-            "by area of the Desikan-Killiany atlas. Areas that are not significant after "
-            "correction are faded. The neighbours of a true area tend to pass with it."
+def _add_changes(page: Page, study: Study, test: StudyTest, found: pd.DataFrame) -> None:
+    """Draw the gyri and the scalp's links, where `found` has rows of them."""
+    number, tests = _number(study, test), set(found["test"])
+    if study.cortex and test.cortex_subjects and tests & {Test.GYRUS_POWER, Test.AREA_LAG}:
+        page.figure(
+            f"cortex_links_{number}",
+            partial(plots.plot_cortex_changes, study, study.cortex, test, None, False),
+            f"“{title(test)}”, by gyrus of the Desikan-Killiany atlas. Those that do not pass the "
+            "correction for the gyri are faded. The neighbours of a true one tend to pass with it.",
         )
-    elif not in_cortex and can_draw(study.positions):
-        name, draw = "links", partial(plots.plot_changes, study, test, None, False)
-        caption = (
-            "at the average reference. Ringed electrodes, and any links that are drawn, are "
-            "significant after correction."
-        )
-        if "zero_lag" in shown:
-            caption += (
-                " Zero-lag links have no delay, so power and mixing can explain their change."
-            )
-    else:
+    if not can_draw(study.positions):
         return
-    name += f"_{_number(study, test)}"
-    if shown:
-        page.figure(name, partial(draw, shown), f"{row_name(test)}, {caption}")
-    elif not in_cortex or test.p_value(CORTEX) < ALPHA:
-        page.spare_figure(name, draw)
+    draw = partial(plots.plot_changes, study, test, None, False)
+    if kinds := {"lagged", "zero_lag"} & set(found["measure"][found["space"] == "scalp"]):
+        page.figure(
+            f"links_{number}",
+            partial(draw, kinds),
+            f"“{title(test)}”, at the average reference, in the band with the clearest effect. "
+            "Ringed electrodes, and any links that are drawn, pass the correction for their own "
+            "number.",
+        )
+    else:
+        page.spare_figure(f"links_{number}", draw)
 
 
-def _add_test(
-    page: Page,
-    group: Group,
-    study: Study,
-    test: StudyTest,
-    said: list[Finding],
-    leader: Effect | None,
-) -> None:
-    """Add a test in full, without the findings and the figure that stand on the first screen."""
-    shown = shown_effects(study, test)
-    page.heading(f"{row_name(test)}, in full", folded=True)
-    null = "No difference is shown after correction for all tests, so a small p below is a lead."
-    page.note(f"Tested: {subject_counts(test)}.", null * (not shown))
-    page.bullets(map(str, unsaid((each.finding(lag_caveat_of(group)) for each in shown), said)))
-    for in_cortex in (True, False):
-        if not (leader and leader.test is test and leader.in_cortex == in_cortex):
-            _add_changes(page, study, test, in_cortex)
+def _add_points(page: Page, study: Study, test: StudyTest, found: pd.DataFrame) -> None:
     name = f"subjects_{_number(study, test)}"
     draw = partial(plots.plot_subjects, study, test, None, False)
-    if any(not each.in_cortex for each in shown):
+    if not found.query(
+        "space == 'scalp' and measure in ('average_reference_power', 'lagged', 'zero_lag')"
+    ).empty:
         page.figure(
             name,
             draw,
@@ -198,45 +334,6 @@ def _add_test(
         )
     else:
         page.spare_figure(name, draw)
-    page.table(
-        [
-            "Measure",
-            "p, by itself",
-            "NBS p",
-            "Places with p < 0.05",
-            "Clearest",
-            "Effect",
-            "95% CI",
-            "F" if len(test.groups) > 2 else "t",
-        ],
-        (
-            (
-                plots.TITLES.get(name, name),
-                f"{found.p_value:.3g}",
-                "" if found.nbs_p_value is None else f"{found.nbs_p_value:.3g}",
-                f"{len(found.significant)} of {len(found.effect)}",
-                study.places.names(name)[found.peak],
-                f"{found.effect[found.peak]:+.3g}",
-                _interval(found),
-                f"{found.statistic[found.peak]:.1f}",
-            )
-            for name, found in test.measures.items()
-        ),
-    )
-
-
-def _add_key(page: Page) -> None:
-    page.heading("How to read the tests in full", folded=True)
-    page.paragraph(
-        "Each row is corrected for its own places only, so its p can be smaller than on the first "
-        "screen. The findings rest on power and on lagged and zero-lag coupling; the other rows, "
-        "and the network-based statistic (NBS), are leads. "
-        "The confidence interval (CI) is not corrected, and the clearest place flatters it. "
-        "A link's effect is the change of its signed value. Node measures describe the scalp's "
-        "graphs, so mixing and power reach them too. In the literature, allegiance is a matrix of "
-        "how often two nodes share a community; here it is one node's mean of that matrix over its "
-        "companions. tests.tsv has every place."
-    )
 
 
 def _has_map(group: Group) -> bool:
@@ -269,29 +366,13 @@ def _add_stability(page: Page, group: Group) -> None:
     )
 
 
-def _add_communities(page: Page, group: Group, said: list[Finding]) -> None:
+def _add_communities(page: Page, group: Group) -> None:
     if _has_map(group) or group.comparisons:
-        page.heading("The subjects' own communities", folded=True)
+        page.subheading("Their own communities on the scalp")
     if _has_map(group):
         _add_stability(page, group)
-    page.bullets(map(str, unsaid(community_findings(group), said)))
     for number, test in enumerate(group.comparisons, 1):
-        page.subheading(pair := contrast(test.conditions))
-        rows = {"NMI within less between conditions": test.nmi}
-        rows |= {measure_title(name): measure for name, measure in test.measures.items()}
-        page.table(
-            ["Test", "Subjects", "Mean effect", "p", "Corrected p"],
-            [
-                (
-                    name,
-                    t.n_subjects,
-                    f"{t.mean_effect:+.3f}",
-                    f"{t.p_value:.3g}",
-                    f"{t.p_adjusted:.3g}",
-                )
-                for name, t in rows.items()
-            ],
-        )
+        pair = contrast(test.conditions)
         effects = test.nmi.effects
         draw = partial(plot_effects, list(effects), list(effects.values()), pair, None, False)
         page.figure(
@@ -312,5 +393,5 @@ def _add_subjects(page: Page, group: Group) -> None:
             if text not in own.notes.delays.remarks:  # these are summed up elsewhere
                 notices.setdefault(textwrap.shorten(text, 220), []).append(subject)
     if notices:
-        page.heading(f"{counted(len(notices), 'notice')} on single subjects", folded=True)
+        page.subheading(f"{counted(len(notices), 'notice')} on single subjects")
     page.bullets((f"Subject {listed(names)}: {text}" for text, names in notices.items()), "caution")

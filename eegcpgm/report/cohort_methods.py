@@ -1,13 +1,18 @@
 """A cohort's methods paragraphs. They say only what was run."""
 
+import pandas as pd
+
 from eegcpgm.cohort.group import Group
 from eegcpgm.cohort.record import Study
+from eegcpgm.findings import Test
 from eegcpgm.report.methods import methods
 from eegcpgm.report.wording import counted, listed
 from eegcpgm.stats.glm import NBS_THRESHOLD
 
 
-def cohort_methods(group: Group, study: Study, n_permutations: int) -> list[str]:
+def cohort_methods(
+    group: Group, study: Study, table: pd.DataFrame, n_permutations: int
+) -> list[str]:
     """Describe what was done to each subject, across subjects, and in the cortex."""
     first, *others = group.subjects.values()
     failed = f", and {len(group.errors)} more could not be" * bool(group.errors)
@@ -15,9 +20,33 @@ def cohort_methods(group: Group, study: Study, n_permutations: int) -> list[str]
     paragraphs = [
         [of_subjects, methods(first, others)],
         _communities(group) + _links(study, n_permutations),
-        _cortex(study),
+        _cortex(study) + _cells(table, n_permutations),
     ]
     return [" ".join(sentences) for sentences in paragraphs if sentences]
+
+
+def _cells(table: pd.DataFrame, n_permutations: int) -> list[str]:
+    """Describe the tests of the long tables, and the group's communities in the cortex."""
+    tests, parts = set(table.dropna(subset="p_value")["test"]), []
+    if Test.AREA_POWER in tests:
+        parts.append(
+            "In each of twelve areas, the power of a subject's components was summed, and the "
+            "links of their sources were averaged. An area without any was missing."
+        )
+    if tests & {Test.AREA_POWER, Test.ELECTRODE_POWER}:
+        parts.append(
+            "Power (in dB), relative power, peak frequency, the aperiodic exponent and any links "
+            f"between areas were tested in a linear model with up to {n_permutations} "
+            "rearrangements (Winkler et al., 2014), each in the subjects who had it, and corrected "
+            "for the places and bands by the smallest p-value."
+        )
+    if Test.COMMUNITIES in tests:
+        parts.append(
+            "For the group's communities, each subject's partial correlations between the areas "
+            "were one layer of the product graph. They were shown only if, in held-out halves of "
+            "the subjects, areas were linked more within them than between them."
+        )
+    return parts
 
 
 def _communities(group: Group) -> list[str]:
@@ -45,11 +74,8 @@ def _links(study: Study, n_permutations: int) -> list[str]:
         "(lagged) part of coherency, at the average reference and without the response to the "
         "cue, and each electrode's band power was the mean over trials in dB. Both were tested in "
         f"a linear model with up to {n_permutations} rearrangements, corrected for the places by "
-        "the maximum statistic, and for the two kinds of link by Bonferroni's method. Confidence "
-        "intervals were not corrected."
+        "the maximum statistic. Confidence intervals were not corrected."
     ]
-    if max(n_within, len(between)) > 1:
-        parts.append("Several tests of one kind were corrected by Holm's method.")
     if n_within:
         parts.append("Changes between conditions were tested by flipping signs.")
     for test in between[:1]:
@@ -79,9 +105,9 @@ def _cortex(study: Study) -> list[str]:
     tested = [test for test in study.tests if test.cortex_subjects]
     if tested:
         parts.append(
-            "Each area of the atlas (Desikan et al., 2006) took the mean power and lagged coupling "
-            "of the subject's brain components, weighted by their amplitude in that area. The "
-            "areas were tested in the same model, with Bonferroni's correction for both measures."
+            "Each gyrus of the atlas (Desikan et al., 2006) took the mean power and lagged "
+            "coupling of the subject's brain components, weighted by their amplitude in that "
+            "gyrus. The gyri were tested in the same model."
         )
     if any(test.by for test in tested):
         parts.append(

@@ -19,9 +19,9 @@ _OUTCOMES = {
 
 
 def add_delays(page: Page, delays: Delays) -> None:
-    """Add a section on the delays, with their figure if they were measured."""
-    page.heading("The amplifier's delays", folded=not delays.caveat)
-    page.paragraph(" ".join(delays.remarks))
+    """Add a part on the delays, with their figure if they were measured."""
+    page.subheading("The amplifier's delays")
+    page.paragraph(" ".join(text for text in delays.remarks if text != delays.caveat))
     if not delays.estimates:
         return
     names = list(delays.seconds or delays.estimates)
@@ -64,13 +64,6 @@ def cohort_sentence(records: Sequence[Delays]) -> str:
             size = f" (spanning {span(spans, '.1f')} ms)" * (status == "found")
             parts.append(f"{outcome} in {counted(len(spans), 'subject')}{size}")
     return f"Delays between the amplifier's channels were {listed(parts)}."
-
-
-def cohort_lag_caveat(records: Sequence[Delays]) -> str:
-    """Say in short what stands beside a cohort's claim of lag; `cohort_caveat` has the remedy."""
-    if not (n_doubtful := sum(bool(record.caveat) for record in records)):
-        return ""
-    return f"In {n_doubtful} of {len(records)} subjects, a lag may be the amplifier's."
 
 
 def cohort_caveat(records: Mapping[str, Delays]) -> str:

@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import mne
+import pandas as pd
 
 from eegcpgm.coupling.preparation import MAX_COMPONENTS
 from eegcpgm.detection.methods import METHODS
+from eegcpgm.findings import STUDY_QUESTIONS, WITHOUT_CONTRASTS
+from eegcpgm.measures.spectrum import FINE_WINDOW
 from eegcpgm.report.delays import delay_methods
 from eegcpgm.report.wording import band_names, listed, span
 from eegcpgm.scalp.options import Options
@@ -53,8 +56,39 @@ def methods(summary: Summary, others: Sequence[Summary] = ()) -> str:
     parts = [start, delay_methods([own.notes.delays for own in (summary, *others)])]
     parts += _preprocessing(summary.notes.preprocessing) + _amounts([summary, *others])
     parts += _communities(summary.options)
-    parts += _coupling(summary) + _tests(summary)
+    parts += _coupling(summary) + _tests(summary) + _measures(summary)
     return " ".join(parts)
+
+
+def correction(table: pd.DataFrame) -> str:
+    """Name the primary tests, and say how they were corrected together."""
+    chosen = table[table["family"] == "primary"].drop_duplicates(["question", "test"])
+    weights = {name: weight for name, (weight, _) in (STUDY_QUESTIONS | WITHOUT_CONTRASTS).items()}
+    tests = [
+        f"{row.test.lower()} (weight {weights[row.question]})"
+        for row in chosen.sort_values("question").itertuples()
+    ]
+    if not tests:
+        return ""
+    return (
+        f"The primary tests, which the software declares in advance, were {listed(tests)}. They "
+        "were corrected together by the weighted Bonferroni rule, with each weight split evenly "
+        "between the contrasts. All other tests were exploratory."
+    )
+
+
+def _measures(summary: Summary) -> list[str]:
+    """Say how the spectra were measured, as far as the filters allowed it."""
+    known = summary.measures.dropna(subset="value")
+    units = dict(zip(known["measure"], known["unit"], strict=True))
+    if not {"relative_power", "exponent"} <= set(units):
+        return []
+    return [
+        f"Spectra were estimated by Welch's method, in Hann windows of up to {FINE_WINDOW:g} s. "
+        f"Relative power was a band's {units['relative_power']}. Each spectrum was parted into "
+        f"peaks and an aperiodic background {units['exponent']}, by the method of specparam "
+        "(Donoghue et al., 2020)."
+    ]
 
 
 def _amounts(subjects: Sequence[Summary]) -> list[str]:
@@ -120,7 +154,7 @@ def _tests(summary: Summary) -> list[str]:
         f"Conditions were compared by the mean similarity of trials{parts} within conditions "
         f"less that between them, against {tests[0].n_permutations} permutations of "
         f"{' or '.join(sorted(units))}{within}. Tests of single electrodes were corrected by the "
-        "maximum statistic, and the others by Holm's method."
+        "maximum statistic."
     ]
 
 
@@ -132,9 +166,9 @@ def _preprocessing(done: dict[str, Any]) -> list[str]:
         where = f"of {done['tmax'] - done['tmin']:g} s, one every {done['fixed_length']:g} s"
         where += " within each marked block" * bool(done.get("blocks"))
     low, high = done["band"]
+    filtered = f"band-passed to {_filter(low, high, done.get('sfreq'))} and "
     parts = [
-        f"Each run was band-passed to {_filter(low, high, done.get('sfreq'))} and cut into trials "
-        f"{where}."
+        f"Each run was {filtered if done.get('band_pass', True) else ''}cut into trials {where}."
     ]
     if "rest" in done:
         parts.append(f"Rest was {done['rest']}.")

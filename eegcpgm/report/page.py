@@ -1,13 +1,18 @@
 """One HTML file that opens offline. All text is escaped here."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
 from html import escape
 from pathlib import Path
 from urllib.parse import quote
 
 from matplotlib.figure import Figure
 
+from eegcpgm._checks import warn
+from eegcpgm._parallel import shared_out
 from eegcpgm.report.pictures import data_url, page_width, save_figure
+from eegcpgm.viz.fonts import NO_FONT
 
 _FEWEST_FOR_CONTENTS = 4  # sections
 _UNFOLD = "document.querySelector(event.target.hash)?.closest('details')?.setAttribute('open', '')"
@@ -26,6 +31,8 @@ nav ol { columns: 18rem; margin: .3rem 0; padding: 0; list-style: none }
 a { color: #005a8e }
 figure { margin: .5rem 0 1rem; text-align: center }
 img { max-width: 100%; height: auto }
+.row { display: flex; gap: 1.5rem }
+.row figure { flex: 1; min-width: 0 }
 figcaption { text-align: left; font-size: .9rem; color: #444 }
 table { border-collapse: collapse; margin: 1rem 0; font-size: .9rem;
         font-variant-numeric: tabular-nums }
@@ -39,6 +46,7 @@ th, td { overflow-wrap: break-word }
 @media (max-width: 40rem) {
   body { font-size: 15px }
   h1 { font-size: 1.2rem }
+  .row { display: block }
   .lead, .caution { padding: .4rem .4rem .4rem 1.4rem }
   table, tbody, tr, td { display: block }
   tr:first-child, td:empty { display: none }
@@ -61,6 +69,8 @@ class Page:
     def __init__(self, folder: Path, title: str, figures: str = "all") -> None:
         self.folder, self.title, self.figures = folder, title, figures
         self.parts = [f"<h1>{escape(title)}</h1>"]
+        self.lacks_font = False
+        self._jobs: dict[int, Callable[[], tuple[str, bool]]] = {}  # by the part that each fills
         self._headings: list[str] = []
         self._contents_at = 0
         self._is_folded = False
@@ -101,8 +111,7 @@ class Page:
 
     def links(self, targets: Mapping[str, str]) -> None:
         """Add a line of links, {text: path below the page}."""
-        items = (f'<a href="{quote(path)}">{escape(text)}</a>' for text, path in targets.items())
-        self.parts.append(f"<p>{' · '.join(items)}</p>")
+        self.parts.append(_links(targets))
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Add a table, unless it is empty."""
@@ -111,26 +120,49 @@ class Page:
             self.parts.append(f"<div><table><tr>{head}</tr>{body}</table></div>")
 
     def figure(self, name: str, draw: Callable[[], Figure], caption: str) -> None:
-        """Draw a figure, save it as figures/`name`.png and .svg, and embed it."""
+        """Embed a figure, and save it as figures/`name`.png and .svg. All are drawn by `write`."""
         if self.figures == "none" or (self.figures == "main" and self._is_folded):
             return
-        picture = save_figure(draw, self.folder / "figures", name)
-        self.parts.append(
-            f'<figure><div><img alt="{name.replace("_", " ")}" tabindex="0" '
-            f'width="{page_width(picture)}" src="{data_url(picture)}"></div>'
-            f"<figcaption>{escape(caption)} (figures/{name}.svg)</figcaption></figure>"
-        )
+        self._jobs[len(self.parts)] = partial(self._embedded, name, draw, caption)
+        self.parts.append(f"<!--{escape(caption)}-->")
+
+    @contextmanager
+    def side_by_side(self) -> Iterator[None]:
+        """Put the figures that are added meanwhile in one row, on a screen that is wide enough."""
+        self.parts.append('<section class="row">')
+        yield
+        self.parts.append("</section>")
 
     def spare_figure(self, name: str, draw: Callable[[], Figure]) -> None:
         """Save a figure that the page does not show, as that of a test which found nothing."""
         if self.figures == "all":
-            save_figure(draw, self.folder / "figures", name)
+            self._jobs[len(self.parts)] = partial(self._embedded, name, draw, None)
+            self.parts.append("")
+
+    def _embedded(
+        self, name: str, draw: Callable[[], Figure], caption: str | None
+    ) -> tuple[str, bool]:
+        """Draw and save a figure; give its HTML, and whether it lacks a font."""
+        picture, lacks_font = save_figure(draw, self.folder / "figures", name)
+        if caption is None:
+            return "", lacks_font
+        html = (
+            f'<figure><div><img alt="{name.replace("_", " ")}" tabindex="0" '
+            f'width="{page_width(picture)}" src="{data_url(picture)}"></div>'
+            f"<figcaption>{escape(caption)} (figures/{name}.svg)</figcaption></figure>"
+        )
+        return html, lacks_font
 
     def attachment(self, name: str, make: Callable[[], str], text: str) -> None:
         """Write a figure that is a page of its own, `name`.html, and link to it."""
-        if self.figures == "all":
+
+        def written() -> tuple[str, bool]:
             (self.folder / f"{name}.html").write_text(make(), encoding="utf-8")
-            self.links({text: f"{name}.html"})
+            return _links({text: f"{name}.html"}), False
+
+        if self.figures == "all":
+            self._jobs[len(self.parts)] = written
+            self.parts.append("")
 
     def _contents(self) -> str:
         items = "".join(
@@ -140,8 +172,14 @@ class Page:
         return f'<nav onclick="{_UNFOLD}"><strong>Contents</strong><ol>{items}</ol></nav>'
 
     def write(self) -> None:
-        """Write report.html."""
+        """Draw the figures, if possible on two cores, and write report.html."""
         self._end_section()
+        drawn = shared_out(list(self._jobs.values()))
+        for index, (html, lacks_font) in zip(self._jobs, drawn, strict=True):
+            self.parts[index], self.lacks_font = html, self.lacks_font or lacks_font
+        if self.lacks_font:
+            self.parts.insert(self._contents_at or 1, f'<p class="note">{NO_FONT}</p>')
+            warn(NO_FONT)
         if self.figures != "all":
             self.note(f"Figures were left out, by --figures {self.figures}.")
         if len(self._headings) >= _FEWEST_FOR_CONTENTS:
@@ -153,6 +191,11 @@ class Page:
         )
         text = "\n".join([head, *self.parts, "</body></html>\n"])
         (self.folder / "report.html").write_text(text, encoding="utf-8")
+
+
+def _links(targets: Mapping[str, str]) -> str:
+    items = (f'<a href="{quote(path)}">{escape(text)}</a>' for text, path in targets.items())
+    return f"<p>{' · '.join(items)}</p>"
 
 
 def _row(header: Sequence[str], cells: Sequence[object]) -> str:

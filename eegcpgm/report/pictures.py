@@ -2,6 +2,7 @@
 
 import base64
 import gc
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from eegcpgm.viz.fonts import NO_FONT, with_boxes
 from eegcpgm.viz.style import offscreen
 
 _DPI = 200
@@ -29,12 +31,14 @@ _RC: Any = {
 }
 
 
-def save_figure(draw: Callable[[], Figure], folder: Path, name: str) -> Image.Image:
-    """Draw a figure, save it as `name`.png and `name`.svg, and give its pixels."""
+def save_figure(draw: Callable[[], Figure], folder: Path, name: str) -> tuple[Image.Image, bool]:
+    """Draw a figure and save it as `name`.png and .svg; give its pixels, and if it lacks a font."""
     folder.mkdir(exist_ok=True)
     with _collecting_once(), offscreen(), mpl.rc_context(_RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the HTML has the full name
-        return _write(draw(), folder / f"{name}.png")
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page tells of both, once
+        warnings.filterwarnings("ignore", re.escape(NO_FONT))
+        figure = draw()
+        return _write(figure, folder / f"{name}.png"), figure in with_boxes
 
 
 def _write(figure: Figure, png: Path) -> Image.Image:
@@ -47,10 +51,13 @@ def _write(figure: Figure, png: Path) -> Image.Image:
     if layout := figure.get_layout_engine():
         layout.execute(figure)
         figure.set_layout_engine(None)  # or savefig would draw it all in a dry run, each time
-    figure.savefig(png, dpi=_DPI, pil_kwargs={"compress_level": 3})
-    pixels = np.asarray(canvas.get_renderer().buffer_rgba())  # as they were just saved
-    picture = Image.fromarray(pixels).convert("RGB")
-    figure.savefig(png.with_suffix(".svg"), dpi=_DPI, metadata={"Date": None})
+    canvas.draw()
+    picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    picture.save(png, dpi=(_DPI, _DPI), compress_level=1)
+    # Smooth scalp maps are the pixels in their SVG, and hold no finer detail than half of these.
+    is_smooth = any(im.get_interpolation() == "bilinear" for ax in figure.axes for im in ax.images)
+    dpi = _DPI // 2 if is_smooth else _DPI
+    figure.savefig(png.with_suffix(".svg"), dpi=dpi, metadata={"Date": None})
     return picture
 
 
@@ -80,5 +87,5 @@ def data_url(picture: Image.Image) -> str:
     """Encode a picture with a palette of 256 colours, in which it takes a third of the room."""
     small = picture.quantize(method=Image.Quantize.FASTOCTREE)
     small.putpalette([255 if level > 252 else level for level in small.getpalette() or ()])  # paper
-    small.save(file := BytesIO(), "png")
+    small.save(file := BytesIO(), "png", compress_level=3)
     return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()

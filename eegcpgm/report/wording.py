@@ -11,21 +11,14 @@ def p_text(p_value: float) -> str:
     return f"p = {p_value:.{digits}f}"
 
 
-def listed(items: Sequence[str]) -> str:
-    """Join words with commas and "and"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+def listed(items: Sequence[str], last: str = "and") -> str:
+    """Join words with commas, and the `last` two with a word."""
+    return f" {last} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def band_names(bands: Iterable[Sequence[float]]) -> str:
     """Write "8-13 Hz and 13-30 Hz"."""
     return listed([f"{low:g}-{high:g} Hz" for low, high in bands])
-
-
-def measure_title(name: str) -> str:
-    """Name one of the per-trial measures in words."""
-    return (
-        "left-right symmetry" if name == "symmetry" else f"size of the community over {name[-2:]}"
-    )
 
 
 def counted(count: int, noun: str) -> str:

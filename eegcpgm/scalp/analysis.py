@@ -6,10 +6,12 @@ from pathlib import Path
 import mne
 
 from eegcpgm import _defaults as default
-from eegcpgm._checks import Seed, as_seed
+from eegcpgm._checks import Bands, Seed, as_seed
 from eegcpgm._parallel import Workers
-from eegcpgm.connectivity.measures import Band
+from eegcpgm.findings import decide, for_saving
 from eegcpgm.io.recordings.positions import Montage
+from eegcpgm.io.results import SUMMARY, is_intact
+from eegcpgm.io.saved import NETWORKS
 from eegcpgm.preprocessing.band import chosen_bands
 from eegcpgm.preprocessing.channels import Names
 from eegcpgm.preprocessing.runs import align_runs
@@ -43,6 +45,8 @@ class Analysis(Result):
         Each layer's share of the evidence for a trial's communities; equal for "cpgm".
     confidence : ndarray, shape (n_trials, n_channels) | None
         For "refined", the probability of each electrode's community under the fitted model.
+    measures : pandas.DataFrame
+        The electrodes' rows of measures.tsv. Of band-passed trials, only the power is known.
     parameters : dict
         The options of `analyze`.
     messages : list of str
@@ -69,9 +73,26 @@ class Analysis(Result):
         Parameters
         ----------
         path : path-like
-            The folder. An earlier result in it is replaced, and other files are left alone.
+            The folder. An earlier result in it is replaced, and other files are left alone. If
+            it holds this same analysis, its report, findings, networks and options stay.
         """
-        with storage.saving(self, summarize(self), path):
+        earlier = storage.saved_already(self, out := Path(path).expanduser())
+        counts = [test["n_permutations"] for test in earlier.get("comparisons", ())]
+        summary = summarize(self, max(counts, default=default.N_PERMUTATIONS))
+        tables = {
+            "findings.tsv": for_saving(decide(summary.findings())),
+            "measures.tsv": summary.measures,
+        }
+        # The tables that are there may hold the cortex's rows too.
+        tables = {
+            name: table for name, table in tables.items() if not is_intact(out, earlier, name)
+        }
+        is_taken = not (out / SUMMARY).exists() and (out / NETWORKS.summary_file).exists()
+        if is_taken or is_intact(
+            out, earlier, "scalp_findings.tsv"
+        ):  # by the cortex's, saved first
+            tables = {f"scalp_{name}": table for name, table in tables.items()}
+        with storage.saving(self, summary, tables, out, earlier.get("files", ())):
             pass
 
     plot_topomap = plots.plot_topomap
@@ -123,7 +144,7 @@ def analyze(
     n_freqs: int = default.N_FREQS,
     window: float = default.WINDOW,
     measures: str | Sequence[str] = default.MEASURES,
-    bands: Sequence[Band] | None = None,
+    bands: Bands | None = None,
     n_eigenvectors: int | None = None,
     coupling: float = default.COUPLING,
     criterion: str = default.TRIAL_CRITERION,
@@ -164,8 +185,9 @@ def analyze(
         The measures of connectivity, each a layer of the graph: "coh" (coherence), "imcoh"
         (absolute imaginary coherence), "phase" (absolute phase difference), or mne-connectivity's
         "plv", "ciplv", "ppc", "pli", "pli2_unbiased", "wpli" and "wpli2_debiased".
-    bands : sequence of (fmin, fmax) | None
-        Several bands, in place of `fmin` and `fmax`. Every measure is a layer in each band.
+    bands : sequence of (fmin, fmax) or str | None
+        Several bands, in place of `fmin` and `fmax`, by their edges or by names such as "theta".
+        Every measure is a layer in each band.
     n_eigenvectors : int | None
         For "cpgm", the number of the product graph's eigenvectors to use, the paper's N_CD. None
         takes a fifth of the channels, up to 64, and at least ``n_layers * (P - 1) + 1``.

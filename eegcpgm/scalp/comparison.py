@@ -9,18 +9,21 @@ from matplotlib.figure import Figure
 from eegcpgm import _defaults as default
 from eegcpgm._checks import Seed, as_seed, check_count, check_memory
 from eegcpgm._defaults import ALPHA
-from eegcpgm._notes import Notes, Topic
+from eegcpgm._notes import Notes
 from eegcpgm._parallel import single_threaded_blas
-from eegcpgm.coupling.design import condition_pairs, permutation_scheme
+from eegcpgm.coupling.design import condition_pairs, describe_design, permutation_scheme
 from eegcpgm.coupling.method import analyze_coupling
+from eegcpgm.findings import band_label, caveats
 from eegcpgm.io.recordings.channels import standard_names
 from eegcpgm.scalp.result import Result
 from eegcpgm.stats.permutation import PermutationTests, holm
+from eegcpgm.viz.head import TITLE_LENGTH
 from eegcpgm.viz.placement import scalp_positions
 from eegcpgm.viz.scalp import plot_shares, plot_values
-from eegcpgm.viz.style import AxesLike
+from eegcpgm.viz.style import AxesLike, pair_labels
 
 _OPPOSITE = {"right": "C3", "left": "C4"}
+_UNEQUAL_LENGTHS = "The conditions differ in trial length, which alone can make them differ."
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,8 @@ class Comparison:
         The size of that change as a z-score against chance, and its corrected p-value.
     power_change, power_channel_p_values : ndarray, shape (n_channels,) | None
         The second condition's power less the first's in dB, and its corrected p-value.
+    power_band : str
+        The band of those, such as "8-13". Of several, it is the one with the clearest change.
     effect_size : float
         The mean NMI within conditions less that between them, less the same under the null
         hypothesis. Each condition counts equally, whatever its number of trials.
@@ -106,7 +111,10 @@ class Comparison:
     lagged_channel_p_values: np.ndarray | None = field(default=None, repr=False)
     power_change: np.ndarray | None = field(default=None, repr=False)
     power_channel_p_values: np.ndarray | None = field(default=None, repr=False)
-    _caveats: list[str] | None = field(default=None, repr=False)  # see `report.finding.caveats_of`
+    power_band: str = field(default="", repr=False)
+    # For the table of findings. A comparison that is read from a summary has neither.
+    _design: dict[str, Any] = field(default_factory=dict, repr=False)
+    _power: dict[str, np.ndarray] = field(default_factory=dict, repr=False)  # effect, reach and p
 
     def plot_topomap(self, *, axes: AxesLike = None, show: bool = True) -> Figure:
         """Draw how far each electrode changes community, and ring the significant ones.
@@ -123,9 +131,8 @@ class Comparison:
         figure : matplotlib.figure.Figure
         """
         positions = scalp_positions(self._ch_names, self._positions)
-        title = (
-            f"{' vs '.join(self.conditions)}\nelectrodes that change: {len(self.changed_channels)}"
-        )
+        [pair] = pair_labels([self.conditions], "vs", TITLE_LENGTH)
+        title = f"{pair}\nelectrodes that change: {len(self.changed_channels)}"
         panel = (title, self.channel_change, None, self.channel_p_values < ALPHA)
         return plot_shares(positions, [panel], "Share of trials that differ", axes, show)
 
@@ -145,7 +152,7 @@ class Comparison:
         """
         if self.lagged_change is None or self.power_change is None:
             raise ValueError("Coupling was not tested, so there is nothing to draw.")
-        names, pair = self._ch_names, "{1} less {0}".format(*self.conditions)
+        names, pair = self._ch_names, pair_labels([self.conditions[::-1]], "less", 35)[0]
         panels = [
             (
                 "Lagged coupling",
@@ -155,7 +162,7 @@ class Comparison:
                 False,
             ),
             (
-                "Band power",
+                f"Power, {self.power_band} Hz" if self.power_band else "Band power",
                 self.power_change,
                 np.isin(names, self.power_channels),
                 f"{pair} (dB)",
@@ -218,14 +225,15 @@ def compare_conditions(
     check_memory("The permutations", n_permutations * (len(trials) + 5 * len(analysis.ch_names)))
     pair, seed, design = (first, second), as_seed(random_state), analysis.trials
     scheme = permutation_scheme(design.origins, analysis.conditions, design.span, pair, notes)
+    columns = describe_design(pair, scheme, n_permutations, design.lacking, design.notes)
     lengths = [np.mean([analysis.trials.origins[i].duration for i in group]) for group in groups]
     if min(lengths) < 0.97 * max(lengths):
         notes.warn(
             f"{first!r} and {second!r} differ in trial length ({lengths[0]:.3g} and "
             f"{lengths[1]:.3g} s on average). Coherence is biased by the number of windows, so "
-            "that alone can make them differ. Cut both to the shorter length.",
-            Topic.TRIAL_LENGTH,
+            "that alone can make them differ. Cut both to the shorter length."
         )
+        columns["caveats"] = caveats(columns["caveats"], _UNEQUAL_LENGTHS)
 
     values = _per_trial_measures(analysis, first, second)
     with single_threaded_blas():
@@ -262,7 +270,7 @@ def compare_conditions(
         design.positions,
         n_blocks=scheme.n_blocks,
         confounded=scheme.confounded,
-        _caveats=notes.about(Topic.TOO_FEW, Topic.TRIAL_LENGTH),
+        _design=columns,
     )
     if design.spectra is None:  # a result of format 1
         return comparison
@@ -274,19 +282,28 @@ def compare_conditions(
         pairs=[pair],
         n_permutations=n_permutations,
         seed=seed,
+        lacking=design.lacking,
     ).changes[pair]
     if coupling is None:
         return comparison
+    by_band = np.reshape(
+        [coupling.power_by_channel.excess, coupling.power_reach, coupling.power_by_channel.p_value],
+        (3, -1, len(analysis.ch_names)),
+    )
+    power = dict(zip(map(band_label, analysis.options.bands), by_band.swapaxes(0, 1), strict=True))
+    band = max(power, key=lambda band: np.abs(power[band][0] / power[band][1]).max())
     return replace(
         comparison,
         lagged_p_value=float(coupling.lagged.p_value),
         zero_lag_p_value=float(coupling.zero_lag.p_value),
         lagged_channels=significant(coupling.lagged_by_channel.p_value),
-        power_channels=significant(coupling.power_by_channel.p_value),
+        power_channels=significant(power[band][2]),
         lagged_change=coupling.lagged_by_channel.excess,
         lagged_channel_p_values=coupling.lagged_by_channel.p_value,
-        power_change=coupling.power_by_channel.excess,
-        power_channel_p_values=coupling.power_by_channel.p_value,
+        power_change=power[band][0],
+        power_channel_p_values=power[band][2],
+        power_band=band,
+        _power=power,
     )
 
 

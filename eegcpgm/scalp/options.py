@@ -18,11 +18,12 @@ from eegcpgm._checks import (
     check_option,
     check_positive,
 )
-from eegcpgm.connectivity.measures import MEASURES, Band
-from eegcpgm.connectivity.spectra import window_samples
+from eegcpgm.connectivity.measures import MEASURES
+from eegcpgm.connectivity.welch import window_samples
 from eegcpgm.detection.communities import check_n_communities
 from eegcpgm.detection.methods import check_method
 from eegcpgm.detection.selection import CRITERIA, candidate_counts
+from eegcpgm.spectra import Band
 
 #: The options that decide a trial's connectivity. The others only say how it is clustered.
 CONNECTIVITY_OPTIONS = ("measures", "bands", "n_freqs", "window")

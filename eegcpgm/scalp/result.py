@@ -1,7 +1,7 @@
 """The numbers of an analysis, on which its tests, figures and saved form are built."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from eegcpgm._checks import as_seed, check_option
 from eegcpgm._notes import Notes
-from eegcpgm._parallel import Workers
+from eegcpgm._parallel import Workers, shared_out
 from eegcpgm.connectivity.measures import to_square
 from eegcpgm.coupling.method import analyze_coupling, tell_of_untestable
 from eegcpgm.detection.methods import METHODS
@@ -44,7 +44,7 @@ class Result:
         self.representative, self.consensus = clustering.representative, clustering.consensus
         self.unlinked, self.confidence = clustering.unlinked, clustering.confidence
         self.layer_weights = clustering.layer_weights
-        self.parameters = options.parameters
+        self.parameters, self.measures = options.parameters, trials.measures.copy()
         self.messages = [*trials.notes.messages, *clustering.messages]
 
     @classmethod
@@ -118,12 +118,14 @@ class Result:
         """By condition, the consensus of its zero-lag surrogates."""
         if (spectra := self.trials.spectra) is None:
             return dict.fromkeys(self.consensus)
-        maps: dict[str, np.ndarray | None] = {}
-        for name, own in self.consensus.items():
+
+        def twin(name: str) -> np.ndarray:
             trials = spectra.among(self.rows(name))
             found = surrogate_consensus(trials, self.n_communities, self.options)
-            maps[name] = harmonize(found, own)
-        return maps
+            return harmonize(found, self.consensus[name])
+
+        maps = shared_out([partial(twin, name) for name in self.consensus])
+        return dict(zip(self.consensus, maps, strict=True))
 
     @cached_property
     def mixing_nmi(self) -> dict[str, float | None]:
@@ -236,7 +238,10 @@ class Result:
         return self._compute(self.trials, chosen, Workers(n_jobs))
 
     def to_data_frame(self) -> pd.DataFrame:
-        """Give a tidy table with a row for each trial and channel."""
+        """Give a tidy table with a row for each trial and channel.
+
+        ``original_index`` and ``onset`` are those of `make_epochs`, which no dropped trial shifts.
+        """
         trial, channel = np.indices(self.labels.shape).reshape(2, -1)
         columns = {
             "condition": self.conditions[trial],
@@ -249,4 +254,7 @@ class Result:
         }
         if self.confidence is not None:
             columns["confidence"] = self.confidence.ravel()
+        origins = pd.DataFrame(self.trials.origins)
+        for name in ("original_index", "onset"):
+            columns[name] = pd.to_numeric(origins[name]).to_numpy()[trial]
         return pd.DataFrame(columns)

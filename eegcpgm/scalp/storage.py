@@ -1,19 +1,20 @@
 """The saved form of an Analysis, which docs/outputs.md describes."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from eegcpgm._delays import Delays
 from eegcpgm._notes import Notes
-from eegcpgm.connectivity.fourier import Spectra
 from eegcpgm.detection.selection import Selection
-from eegcpgm.io.results import Json, write_table
-from eegcpgm.io.saved import ANALYSIS, open_result, save_result
+from eegcpgm.io.results import Json, write_frame, write_table
+from eegcpgm.io.saved import ANALYSIS, array_table, open_result, save_result, table_arrays
+from eegcpgm.measures import spectrum
 from eegcpgm.preprocessing.faults import Trial
 from eegcpgm.scalp.clustering import Clustering
 from eegcpgm.scalp.comparison import Comparison, motor_sizes
@@ -21,16 +22,47 @@ from eegcpgm.scalp.options import Options
 from eegcpgm.scalp.result import Result
 from eegcpgm.scalp.summary import ConditionSummary, Summary
 from eegcpgm.scalp.trials import Trials
+from eegcpgm.spectra import Spectra
 
 R = TypeVar("R", bound=Result)
 
 
 @contextmanager
-def saving(result: Result, summary: Summary, out: str | Path) -> Iterator[Path]:
-    """Save a result whole or not at all, with any files that are put in the yielded folder."""
-    with save_result(out, ANALYSIS, _to_json(summary), _arrays(result)) as folder:
+def saving(
+    result: Result,
+    summary: Summary,
+    tables: Mapping[str, pd.DataFrame],
+    out: str | Path,
+    keep: Collection[str] = (),
+) -> Iterator[Path]:
+    """Save a result whole or not at all, with any files that are put in the yielded folder.
+
+    `tables` are further ones, by their files' names. `keep` names files of the earlier result
+    that stay.
+    """
+    with save_result(out, ANALYSIS, _to_json(summary), _arrays(result), keep) as folder:
         _write_tables(result, folder)
+        for name, table in tables.items():
+            write_frame(folder / name, table)
         yield folder
+
+
+def saved_already(result: Result, out: Path) -> Json:
+    """Give the summary in a folder if it is of this very analysis, and otherwise an empty one."""
+    try:
+        with open_result(out, ANALYSIS) as saved:
+            summary, own = saved.summary, _arrays(result)
+            is_same = (
+                Options(**summary["parameters"]).parameters == result.options.parameters
+                and summary["channels"] == result.ch_names
+                and all(
+                    np.array_equal(array, own[name], equal_nan=array.dtype.kind in "fc")
+                    for name, array in saved.arrays.items()
+                )
+            )
+    except (OSError, ValueError):
+        return {}
+    return summary if is_same else {}
 
 
 def _to_json(summary: Summary) -> Json:
@@ -68,8 +100,8 @@ def _to_json(summary: Summary) -> Json:
     }
 
 
-def _from_json(saved: Json, positions: np.ndarray) -> Summary:
-    names = saved["channels"]
+def _from_json(saved: Json, arrays: Mapping[str, np.ndarray]) -> Summary:
+    names, positions = saved["channels"], arrays["positions"]
 
     def typed(kind: type, entry: Json) -> Json:
         """Take a record's fields, with the values for each channel as arrays again."""
@@ -107,13 +139,18 @@ def _from_json(saved: Json, positions: np.ndarray) -> Summary:
         saved["selection"] and Selection(**saved["selection"]),
         {c: ConditionSummary(**typed(ConditionSummary, e)) for c, e in saved["conditions"].items()},
         list(map(comparison, saved["comparisons"])),
+        spectrum.joined([array_table(arrays, "measures")]),
     )
 
 
 def _arrays(analysis: Result) -> dict[str, Any]:
     trials = analysis.trials
-    conditions, runs, onsets, durations = zip(*trials.origins, strict=True)
-    optional = {"confidence": analysis.confidence, "symmetry": analysis.symmetry}
+    conditions, runs, onsets, durations, indices, _ = zip(*trials.origins, strict=True)
+    optional = {
+        "confidence": analysis.confidence,
+        "symmetry": analysis.symmetry,
+        "original_indices": None if None in indices else indices,
+    }
     arrays: dict[str, Any] = {
         "labels": analysis.labels,
         "unlinked": analysis.unlinked,
@@ -124,19 +161,22 @@ def _arrays(analysis: Result) -> dict[str, Any]:
         "runs": runs,
         "onsets": onsets,
         "durations": durations,
+        "lacking": trials.lacking,
     } | {key: value for key, value in optional.items() if value is not None}
+    arrays |= table_arrays(trials.measures, "measures")
     if trials.spectra:
         arrays |= {f"spectra_{key}": value for key, value in trials.spectra._asdict().items()}
     return arrays
 
 
 def _write_tables(analysis: Result, folder: Path) -> None:
-    conditions, runs, onsets, _ = zip(*analysis.trials.origins, strict=True)
+    conditions, runs, onsets, _, indices, _ = zip(*analysis.trials.origins, strict=True)
+    seconds = np.round(onsets, 6).tolist()
     write_table(
         folder / "communities.tsv",
-        ["condition", "trial", "channel", "community"],
+        ["condition", "trial", "channel", "community", "original_index", "onset"],
         (
-            (conditions[trial], trial, name, label)
+            (conditions[trial], trial, name, label, indices[trial], seconds[trial])
             for trial, row in enumerate(analysis.labels)
             for name, label in zip(analysis.ch_names, row.tolist(), strict=True)
         ),
@@ -145,10 +185,11 @@ def _write_tables(analysis: Result, folder: Path) -> None:
         "condition": conditions,
         "trial": range(len(conditions)),
         "run": runs,
-        "onset": np.round(onsets, 6),
+        "onset": seconds,
         "n_unlinked": analysis.unlinked.sum(axis=1),
         **({} if analysis.symmetry is None else {"symmetry": analysis.symmetry.round(6)}),
         **motor_sizes(analysis),
+        "original_index": indices,
     }
     write_table(folder / "trials.tsv", list(columns), zip(*columns.values(), strict=True))
 
@@ -156,15 +197,18 @@ def _write_tables(analysis: Result, folder: Path) -> None:
 def read_subject(folder: Path) -> Summary:
     """Read a subject's summary, and none of the trials."""
     with open_result(folder, ANALYSIS) as saved:
-        return _from_json(saved.summary, saved.arrays["positions"])
+        return _from_json(saved.summary, saved.arrays)
 
 
 def read_result(folder: str | Path, kind: type[R]) -> R:
     """Read a whole result. Its measures stay as saved, however this release would compute them."""
     with open_result(folder, ANALYSIS) as saved:
         arrays = dict(saved.arrays)
-        summary = _from_json(saved.summary, arrays["positions"])
-    columns = (arrays[key].tolist() for key in ("conditions", "runs", "onsets", "durations"))
+        summary = _from_json(saved.summary, arrays)
+    keys = ["conditions", "runs", "onsets", "durations"]
+    if "original_indices" in arrays:
+        keys.append("original_indices")
+    columns = (arrays[key].tolist() for key in keys)
     origins = list(map(Trial, *columns))
     conditions, spectra = summary.conditions, None
     if "spectra_values" in arrays:
@@ -178,6 +222,8 @@ def read_result(folder: str | Path, kind: type[R]) -> R:
         summary.notes,
         arrays["connectivity"],
         spectra,
+        arrays.get("lacking", np.zeros((0, len(summary.channels)))),
+        summary.measures,
     )
     clustering = Clustering(
         summary.n_communities,

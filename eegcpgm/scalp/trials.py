@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from eegcpgm._parallel import Workers, parallel_map
-from eegcpgm.connectivity.fourier import Spectra, spectra_of
 from eegcpgm.coupling.design import overlap_span
 from eegcpgm.preprocessing.signals import Design, Signals
 from eegcpgm.scalp.options import Options
 from eegcpgm.scalp.steps import measure
+from eegcpgm.spectra import Spectra
 
 _WORTH_THREADS = 128  # channels; with fewer, threads mostly wait for the interpreter
 
@@ -20,6 +21,8 @@ class Trials(Design):
 
     pairs: np.ndarray  # (n_trials, n_layers, n_pairs), the upper triangles
     spectra: Spectra | None  # for the tests of coupling; format 1 has none
+    lacking: np.ndarray  # as in `Signals`
+    measures: pd.DataFrame  # the rows of measures.tsv; formats 1 to 3 have none
 
     @property
     def span(self) -> float:
@@ -41,5 +44,12 @@ def measure_connectivity(signals: Signals, options: Options, workers: Workers) -
     list(parallel_map(fill, chunks, n_jobs, "Connectivity" if workers.progress else None))
     design = {name: getattr(signals, name) for name in Design.__dataclass_fields__}
     # The margin is what a Welch window lets in from outside a band, which surrogates need too.
-    spectra = spectra_of(signals, options.bands, 2 / options.window)
-    return Trials(**design, pairs=pairs, spectra=spectra)
+    margin = 2 / options.window
+    spectra = signals.spectra(
+        [(max(low - margin, 0.1), high + margin) for low, high in options.bands]
+    )
+    spectra = spectra._replace(values=spectra.values.astype(np.complex64))  # as they are saved
+    measures = signals.measures(options.bands)
+    return Trials(
+        **design, pairs=pairs, spectra=spectra, lacking=signals.lacking, measures=measures
+    )

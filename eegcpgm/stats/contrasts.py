@@ -1,4 +1,4 @@
-"""The difference between two groups of items: its size, its interval, and where in time it lies.
+"""A mean, or the difference between two groups: its size, its interval, and where in time it lies.
 
 A block of items counts as one observation, its mean. The model is ``value = stratum + effect *
 group + noise``, and the effect's standard error allows the groups to differ in size and in noise
@@ -21,7 +21,7 @@ from scipy import stats
 
 from eegcpgm.partitions import one_hot
 from eegcpgm.stats.blocks import Scheme
-from eegcpgm.stats.permutation import PermutationTests, share_at_least
+from eegcpgm.stats.permutation import PermutationTests, share_at_least, sign_flips
 
 CONFIDENCE = 0.95
 # A sample joins a cluster if its own two-sided p is below this. With the more usual 0.05, chance
@@ -48,34 +48,19 @@ class Cluster(NamedTuple):
     p_value: float  # corrected for all series
 
 
-class Contrast:
-    """Estimates and tests of one design, all on the same relabellings."""
+class MeanTest:
+    """Whether the items' values have a mean of zero, by flipping their signs.
 
-    def __init__(self, scheme: Scheme, n_permutations: int, seed: int) -> None:
-        permutations = PermutationTests(scheme, n_permutations, seed)
-        self._blocks = permutations.blocks
-        _, first_items = np.unique(self._blocks, return_index=True)
-        strata = np.unique(scheme.strata[first_items], return_inverse=True)[1]
-        self._strata = one_hot(strata, strata.max() + 1)  # (n_strata, n_blocks)
-        self._groups = self._centred(permutations.groups[:, first_items].T.astype(float)).T
+    The model is ``value = effect * g + noise``, in which the regressor g is 1 for every item.
+    """
 
-        # Blocks count by the square of their centred group, which is 0 in a stratum of one group.
-        squares = self._groups[0] ** 2
-        n_used, n_strata = int(np.count_nonzero(squares)), len(set(strata[squares > 0]))
-        residual_df = max(n_used - n_strata - 1, 1)
-        self._inflation = n_used / residual_df
-        # Satterthwaite's rule, by which a small group lowers the degrees of freedom.
-        self.df = max(squares.sum() ** 2 / (squares**2).sum() / self._inflation, 1)
-
-    def _centred(self, values: np.ndarray) -> np.ndarray:
-        """Subtract each stratum's mean from the blocks' values (n_blocks, m)."""
-        means = self._strata @ values / self._strata.sum(axis=1, keepdims=True)
-        return values - self._strata.T @ means
+    def __init__(self, n_items: int, n_permutations: int, seed: int) -> None:
+        self._groups = sign_flips(n_items, n_permutations, seed).astype(float)  # g, for each draw
+        self.df: float = max(n_items - 1, 1)
+        self._inflation = n_items / self.df
 
     def _observations(self, values: np.ndarray) -> np.ndarray:
-        sums = np.zeros((len(self._groups.T), values[0].size))
-        np.add.at(sums, self._blocks, values.reshape(len(values), -1))
-        return self._centred(sums / np.bincount(self._blocks)[:, None])
+        return values.reshape(len(values), -1)
 
     def _fit(self, groups: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give effects and standard errors (n_draws, m) for centred groups g and values y.
@@ -105,15 +90,20 @@ class Contrast:
         reach = stats.t.isf((1 - CONFIDENCE) / 2, self.df) * standard_error
         return Estimate(effect, effect - reach, effect + reach, effect / standard_error)
 
-    def p_values(self, values: np.ndarray) -> np.ndarray:
+    def p_values(self, values: np.ndarray, allowance: np.ndarray | None = None) -> np.ndarray:
         """Test `values` (n_items, k), two-sided, and corrected by the maximum statistic.
 
         Permutations cannot rank effects that exceed all of them. There, and only there, Student's
-        t with Bonferroni's correction is used if it is smaller.
+        t with Bonferroni's correction is used if it is smaller. With an `allowance` (k,), only what
+        an effect has beyond it counts.
         """
         null = np.abs(np.vstack(self._null(values)))
-        p_values = share_at_least(null.max(axis=1, keepdims=True), null[0])
-        parametric = 2 * values.shape[1] * stats.t.sf(null[0], self.df)
+        observed = null[0]
+        if allowance is not None:
+            sizes = np.abs(self.estimate(values).effect)
+            observed = observed * (1 - allowance / np.maximum(sizes, 1e-300)).clip(0)
+        p_values = share_at_least(null.max(axis=1, keepdims=True), observed)
+        parametric = 2 * values.shape[1] * stats.t.sf(observed, self.df)
         exceeds_all = p_values <= 1 / len(null)
         return np.where(exceeds_all, np.minimum(p_values, parametric), p_values)
 
@@ -131,6 +121,36 @@ class Contrast:
             Cluster(int(series), int(start), int(stop), float(share_at_least(heaviest, mass)))
             for series, start, stop, mass in zip(*_stretches(null[0][0], threshold), strict=True)
         ]
+
+
+class Contrast(MeanTest):
+    """The difference between two groups. The regressor is the group, less its stratum's mean."""
+
+    def __init__(self, scheme: Scheme, n_permutations: int, seed: int) -> None:
+        permutations = PermutationTests(scheme, n_permutations, seed)
+        self._blocks = permutations.blocks
+        _, first_items = np.unique(self._blocks, return_index=True)
+        strata = np.unique(scheme.strata[first_items], return_inverse=True)[1]
+        self._strata = one_hot(strata, strata.max() + 1)  # (n_strata, n_blocks)
+        self._groups = self._centred(permutations.groups[:, first_items].T.astype(float)).T
+
+        # Blocks count by the square of their centred group, which is 0 in a stratum of one group.
+        squares = self._groups[0] ** 2
+        n_used, n_strata = int(np.count_nonzero(squares)), len(set(strata[squares > 0]))
+        residual_df = max(n_used - n_strata - 1, 1)
+        self._inflation = n_used / residual_df
+        # Satterthwaite's rule, by which a small group lowers the degrees of freedom.
+        self.df = max(squares.sum() ** 2 / (squares**2).sum() / self._inflation, 1)
+
+    def _centred(self, values: np.ndarray) -> np.ndarray:
+        """Subtract each stratum's mean from the blocks' values (n_blocks, m)."""
+        means = self._strata @ values / self._strata.sum(axis=1, keepdims=True)
+        return values - self._strata.T @ means
+
+    def _observations(self, values: np.ndarray) -> np.ndarray:
+        sums = np.zeros((len(self._groups.T), values[0].size))
+        np.add.at(sums, self._blocks, values.reshape(len(values), -1))
+        return self._centred(sums / np.bincount(self._blocks)[:, None])
 
 
 def _stretches(t: np.ndarray, threshold: float) -> tuple[np.ndarray, ...]:

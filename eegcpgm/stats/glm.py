@@ -4,10 +4,11 @@ Shapes: n subjects, m measures, q tested columns and k nuisance columns.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse, stats
+from scipy import linalg, sparse, special, stats
 from scipy.sparse.csgraph import connected_components
 
 from eegcpgm.stats.contrasts import CONFIDENCE
@@ -17,7 +18,10 @@ from eegcpgm.stats.permutation import share_at_least, sign_flips
 # sets which effects the network-based statistic finds best, and not its rate of false alarms.
 NBS_THRESHOLD = 0.01
 _BATCH_VALUES = 2**22  # fitted coefficients held at once, which take 32 MB
+#: The draws that may reach an effect, its own and a chance repeat, for it to lie beyond them.
+BEYOND = 2.5
 _CONSTANT = 1e-10  # residuals below this share of a measure's norm are only rounding error
+_FEWEST_WITH_GAPS = 3  # subjects, in each group, who must have a measure that others lack
 _LEAST_UNEXPLAINED = 1e-12  # keeps F finite for a perfect fit
 
 
@@ -81,25 +85,17 @@ def glm_test(
     """
     (n_subjects, n_tested), n_measures = tested.shape, values.shape[1]
 
-    # 1. Regress the nuisance out of the measures and of the tested columns.
-    nuisance_basis = linalg.orth(nuisance) if nuisance.size else np.zeros((n_subjects, 0))
-    residuals = values - nuisance_basis @ (nuisance_basis.T @ values)
-    regressors = tested - nuisance_basis @ (nuisance_basis.T @ tested)
+    # 1. What the nuisance leaves.
+    design, regressors, residuals, unit_residuals = _standardised(values, tested, nuisance)
 
-    # 2. With an orthonormal design and residuals of unit norm, a fit is one matrix product.
-    design = np.hstack([linalg.qr(regressors, mode="economic")[0], nuisance_basis])
-    norms = np.linalg.norm(residuals, axis=0)
-    varies = norms > _CONSTANT * np.linalg.norm(values, axis=0)
-    unit_residuals = residuals * varies / np.where(varies, norms, 1)
-
-    # 3. The observed statistics.
+    # 2. The observed statistics.
     threshold = stats.f.isf(NBS_THRESHOLD, n_tested, n_subjects - design.shape[1])
     f_values = _f_values(design[None], unit_residuals, n_tested)[0]
     masses = _component_masses(f_values[None], threshold, links)[0]
 
-    # 4. Their p-values under each null, of which the larger counts.
+    # 3. Their p-values under each null, of which the larger counts.
     p_values, nbs_p_value = np.zeros(n_measures), 0.0
-    for designs in _null_designs(design, nuisance_basis.size > 0, n_permutations, seed):
+    for designs in _null_designs(design, nuisance.size > 0, n_permutations, seed):
         n_coefficients = len(designs) * design.shape[1] * n_measures
         largest_f: list[np.ndarray] = []
         largest_mass: list[np.ndarray] = []
@@ -115,14 +111,117 @@ def glm_test(
         null_masses = np.hstack(largest_mass)
         nbs_p_value = max(nbs_p_value, float(share_at_least(null_masses, null_masses[0])))
 
-    # 5. The size of the effect, in the measures' own units.
-    beta = linalg.lstsq(regressors, residuals)[0]  # (q, m)
-    if n_tested == 1:
-        effect, statistic = beta[0], np.sign(beta[0]) * np.sqrt(f_values)  # t^2 = F
-    else:  # the group that has no column of its own lies at 0
-        effect, statistic = beta.max(axis=0, initial=0) - beta.min(axis=0, initial=0), f_values
+    alone = special.fdtrc(n_tested, n_subjects - design.shape[1], f_values)
+    p_values = _beyond_draws(p_values, alone, n_permutations, n_subjects)
+
+    # 4. The size of the effect, in the measures' own units.
+    effect = _effect(regressors, residuals)
+    statistic = np.sign(effect) * np.sqrt(f_values) if n_tested == 1 else f_values  # t^2 = F
     component = (masses == masses.max()) & (masses > 0)
     return ModelTest(effect, statistic, p_values, component, None if links is None else nbs_p_value)
+
+
+class CellTests(NamedTuple):
+    """Arrays have a value for each measure; NaN where too few subjects have it."""
+
+    effect: np.ndarray
+    reach: np.ndarray  # of `interval_reach`
+    z: np.ndarray  # the normal score of the measure's own parametric p
+    p_values: np.ndarray  # corrected for all measures
+    counts: np.ndarray  # of the subjects
+
+
+def glm_with_gaps(
+    values: np.ndarray, tested: np.ndarray, nuisance: np.ndarray, n_permutations: int, seed: int
+) -> CellTests:
+    """Do as `glm_test` for values of which some are NaN. Each measure takes its own subjects.
+
+    All measures share the same draws: a subject keeps its sign, and those who have a measure keep
+    their order among themselves. Their degrees of freedom differ, so each is judged against every
+    draw's smallest parametric p, and not its largest F.
+    """
+    (n_subjects, n_tested), has_nuisance = tested.shape, nuisance.size > 0
+    effect, reach, alone = np.full((3, values.shape[1]), np.nan)
+    signs = sign_flips(n_subjects, n_permutations, seed)
+    orders = np.tile(np.arange(n_subjects), (n_permutations + 1, 1))
+    orders[1:] = np.random.default_rng(seed).permuted(orders[1:], axis=1)
+    smallest = [np.ones(len(signs)), np.ones(len(orders))][: 1 + has_nuisance]
+
+    patterns, which = np.unique(np.isfinite(values), axis=1, return_inverse=True)
+    for index, rows in enumerate(patterns.T):
+        columns, x, z = np.flatnonzero(which == index), tested[rows], nuisance[rows]
+        if not _is_estimable(x, z, is_whole=rows.all()):
+            continue
+        y = values[np.ix_(rows, columns)]
+        design, regressors, residuals, unit_residuals = _standardised(y, x, z)
+        effect[columns], reach[columns] = _effect(regressors, residuals), interval_reach(y, x, z)
+        to_p = partial(special.fdtrc, n_tested, len(design) - design.shape[1])
+        nulls = (
+            signs[:, rows, None] * design,
+            design[orders[:, rows].argsort(axis=1).argsort(axis=1)],
+        )
+        for least, designs in zip(smallest, nulls, strict=False):
+            f_values = _f_values(designs, unit_residuals, n_tested)
+            np.minimum(least, to_p(f_values.max(axis=1)), out=least)
+        alone[columns] = to_p(f_values[0])
+
+    def surprise(p_values: np.ndarray) -> np.ndarray:
+        return -np.log(np.maximum(p_values, 1e-300))
+
+    p_values = np.max(
+        [share_at_least(surprise(each)[:, None], surprise(alone)) for each in smallest], 0
+    )
+    p_values = _beyond_draws(p_values, alone, n_permutations, n_subjects)
+    p_values[np.isnan(alone)] = np.nan
+    z_values = -special.ndtri(np.maximum(alone, 1e-300) / 2)
+    return CellTests(effect, reach, z_values, p_values, np.isfinite(values).sum(axis=0))
+
+
+def _beyond_draws(
+    p_values: np.ndarray, parametric: np.ndarray, n_draws: int, n_subjects: int
+) -> np.ndarray:
+    """Let the F distribution, with Bonferroni's correction, rank what hardly any draw reaches.
+
+    Otherwise a study with many tests could show nothing. No p falls below what signs allow.
+    """
+    bounded = np.maximum(len(parametric) * parametric, 2 * 0.5**n_subjects)
+    return np.where(p_values <= BEYOND / (n_draws + 1), np.fmin(p_values, bounded), p_values)
+
+
+def _is_estimable(tested: np.ndarray, nuisance: np.ndarray, is_whole: bool) -> bool:
+    """Tell whether these subjects can show the effect. A part of the subjects must not be tiny."""
+    if len(tested) < (2 if is_whole else _FEWEST_WITH_GAPS):
+        return False
+    rank = np.linalg.matrix_rank(np.hstack([tested, nuisance]))
+    if rank >= len(tested) or rank < tested.shape[1] + (
+        nuisance.size and np.linalg.matrix_rank(nuisance)
+    ):
+        return False
+    counts = np.unique(tested, axis=0, return_counts=True)[1]
+    return is_whole or len(counts) > tested.shape[1] + 1 or bool(counts.min() >= _FEWEST_WITH_GAPS)
+
+
+def _standardised(
+    values: np.ndarray, tested: np.ndarray, nuisance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Regress the nuisance out of the tested columns and of the measures.
+
+    Gives an orthonormal design, those two, and the measures' residuals at unit norm. A fit is then
+    one matrix product.
+    """
+    basis = linalg.orth(nuisance) if nuisance.size else np.zeros((len(values), 0))
+    regressors, residuals = (each - basis @ (basis.T @ each) for each in (tested, values))
+    design = np.hstack([linalg.qr(regressors, mode="economic")[0], basis])
+    norms = np.linalg.norm(residuals, axis=0)
+    varies = norms > _CONSTANT * np.linalg.norm(values, axis=0)
+    return design, regressors, residuals, residuals * varies / np.where(varies, norms, 1)
+
+
+def _effect(regressors: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    beta = linalg.lstsq(regressors, residuals)[0]  # (q, m)
+    if len(beta) == 1:
+        return beta[0]
+    return beta.max(axis=0, initial=0) - beta.min(axis=0, initial=0)  # one group lies at 0
 
 
 def interval_reach(values: np.ndarray, tested: np.ndarray, nuisance: np.ndarray) -> np.ndarray:

@@ -300,14 +300,18 @@ def sign_flips(n_items: int, n_draws: int, seed: int) -> np.ndarray:
     return 1 - 2 * flipped
 
 
+def n_sign_flips(n_items: int) -> int:
+    """Count the patterns of signs in `sign_flip_test`, with the observed one."""
+    return 2**n_items if n_items <= _MAX_EXACT else _N_FLIPS + 1
+
+
 def sign_flip_test(values: np.ndarray, seed: int, two_sided: bool = False) -> float:
     """Test whether the mean of `values` (n_items,) is above zero, or with `two_sided` not zero.
 
     This is the one-sample permutation test, whose null hypothesis is that the values are symmetric
     about zero. It is exact up to 14 values, and takes 9,999 random flips beyond.
     """
-    n_draws = 2**_MAX_EXACT if len(values) <= _MAX_EXACT else _N_FLIPS
-    sums = sign_flips(len(values), n_draws, seed) @ values
+    sums = sign_flips(len(values), n_sign_flips(len(values)) - 1, seed) @ values
     null = np.abs(sums) if two_sided else sums
     return float(share_at_least(null, null[0]))
 

@@ -23,9 +23,11 @@ from eegcpgm.viz.style import (
     link_inks,
     link_legend,
     plain,
+    retitled,
 )
 from eegcpgm.viz.surface import FIVE_SIDES, FROM_ABOVE, FROM_LEFT, FROM_RIGHT, draw_view
 
+ROW_TITLE_LENGTH = 26  # characters in a line
 _GLASS = {"from the left": FROM_LEFT, "from above": FROM_ABOVE, "from the right": FROM_RIGHT}
 _MOST_LINKS, _BESIDE = 6, 0.03  # of each network; metres
 
@@ -43,7 +45,7 @@ def network_tints(sources: Sources, labels: np.ndarray, weights: np.ndarray) -> 
 def paint_rows(rows: Sequence[tuple[str, np.ndarray]], axes: AxesLike) -> tuple[Figure, np.ndarray]:
     """Draw a row of views for each (title, the vertices' colours)."""
     figure, grid = canvas(axes, len(rows), len(FIVE_SIDES), (2.1, 2.0 + 0.9 / len(rows)))
-    for index, (title, tints) in enumerate(rows):
+    for index, (title, tints) in enumerate(retitled(rows, ROW_TITLE_LENGTH)):
         for ax, view in zip(grid[index], FIVE_SIDES, strict=True):
             draw_view(ax, view, tints, "" if index else view)
         name_row(grid[index, 0], title)
@@ -64,7 +66,7 @@ def name_row(ax: Axes, title: str) -> None:
     ax.text(
         -0.04,
         0.5,
-        "\n".join(plain(line, 26) for line in title.split("\n")),
+        "\n".join(plain(line, ROW_TITLE_LENGTH) for line in title.split("\n")),
         style,
         transform=ax.transAxes,
     )
@@ -75,7 +77,10 @@ def plot_networks(
 ) -> Figure:
     """Draw networks from five sides; a row is (title, labels, weights from 0 to 1)."""
     painted = [
-        (title + ": no network" * bool(labels.max() < 0), network_tints(sources, labels, weight))
+        (
+            title if labels.max() >= 0 else f"{title}\nno network",
+            network_tints(sources, labels, weight),
+        )
         for title, labels, weight in rows
     ]
     figure, _ = paint_rows(painted, axes)
@@ -107,7 +112,9 @@ def _glass(
     """Draw links in see-through brains; a row is (title, ends (n, 2), colours, widths to 1)."""
     brain = fsaverage.cortex()
     figure, grid = canvas(axes, len(rows), len(_GLASS), (2.8, 2.8 + 0.5 / len(rows)))
-    for panels, (title, ends, ink, widths) in zip(grid, rows, strict=True):
+    for panels, (title, ends, ink, widths) in zip(
+        grid, retitled(rows, ROW_TITLE_LENGTH), strict=True
+    ):
         for ax, (view, towards) in zip(panels, _GLASS.items(), strict=True):
             flat, places = brain.points @ towards[:2].T, centres @ towards[:2].T
             for side in (brain.is_right, ~brain.is_right):

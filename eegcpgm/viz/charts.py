@@ -6,7 +6,16 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from eegcpgm.viz.style import AxesLike, canvas, colours, finish, plain, ruled_canvas, text_width
+from eegcpgm.viz.style import (
+    AxesLike,
+    canvas,
+    colours,
+    finish,
+    plain,
+    plain_names,
+    ruled_canvas,
+    text_width,
+)
 
 
 def plot_selection(
@@ -33,7 +42,7 @@ def plot_delays(
 ) -> Figure:
     """Plot each channel's estimated delay and what was removed; all are given in seconds."""
     step = 1 + (len(names) - 1) // 64
-    labels = [plain(name, 10) for name in names[::step]]
+    labels = plain_names(names[::step], 10)
     figure, [[ax]] = ruled_canvas(axes, 1, [(0.8, 8.0)], (0.45, 2.55), 0.2 + text_width(labels, 7))
     places = np.arange(len(names))
     ax.step(places, 1000 * removed, where="mid", color=colours(1), label="removed")
@@ -58,7 +67,7 @@ def plot_effects(
     ax.axvline(np.mean(effects), color=colours(1), linestyle="--", label="mean")
     ax.plot(effects, rows, "o", color=colours(0))
     step = 1 + (len(subjects) - 1) // 40
-    ax.set_yticks(rows[::step], [plain(name, 24) for name in subjects[::step]])
+    ax.set_yticks(rows[::step], plain_names(subjects[::step], 24))
     ax.set(xlabel="NMI within less between conditions", ylim=(len(rows) - 0.5, -0.5))
     ax.set_title(plain(title, 50))
     ax.xaxis.set_major_locator(MaxNLocator(5))
@@ -90,7 +99,7 @@ def plot_points(
                 spread = index + 0.4 * (np.arange(len(own)) * 0.618 % 1 - 0.5)
                 ax.plot(spread, own, "o", color=colours(index), alpha=0.8)
                 ax.hlines(own.mean(), index - 0.3, index + 0.3, color="0.1")
-            ax.set_xticks(range(len(groups)), [plain(group, 12) for group in groups])
+            ax.set_xticks(range(len(groups)), plain_names(groups, 12))
             ax.set_xlim(-0.6, member.max() + 0.6)
         if points.min() < 0 < points.max() or not len(values):
             ax.axhline(0, color="0.7", linewidth=1, zorder=0)

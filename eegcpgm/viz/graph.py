@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from scipy import sparse
 
 from eegcpgm._layers import Matrix
-from eegcpgm.viz.style import AxesLike, canvas, colours, finish, plain
+from eegcpgm.viz.style import AxesLike, canvas, colours, finish, plain_names
 
 MOST_LINKS = 1500
 MOST_LAYERS = 6
@@ -67,10 +67,12 @@ def plot_network(
         rasterized=size > 1000,
     )
     if named:
-        for name, place, angle in zip(nodes, places, np.degrees(angles), strict=True):
+        for name, place, angle in zip(
+            plain_names(nodes, 16), places, np.degrees(angles), strict=True
+        ):
             ax.text(
                 *1.07 * place,
-                plain(name, 16),
+                name,
                 rotation=angle if place[0] >= 0 else angle + 180,
                 rotation_mode="anchor",
                 ha="left" if place[0] >= 0 else "right",
@@ -117,7 +119,7 @@ def plot_layers(
     pool = sparse.csr_array((1 / np.bincount(cell)[cell], (cell, np.arange(size))))
     borders = np.concatenate([[0], np.cumsum(np.bincount(labels))])
     strip = 0.04 * size
-    for ax, layer, title in zip(grid.flat, layers[:n_shown], titles, strict=False):
+    for ax, layer, title in zip(grid.flat, layers[:n_shown], plain_names(titles, 30), strict=False):
         means = (pool @ sparse.csr_array(layer) @ pool.T).toarray()
         top, signed = np.abs(means).max() or 1, means.min() < 0
         image = ax.imshow(
@@ -133,7 +135,7 @@ def plot_layers(
         ax.barh(borders[:-1], strip, np.diff(borders), -1.3 * strip, **band)
         ax.set(xlim=(-1.3 * strip, size), ylim=(size, -1.3 * strip), xticks=[], yticks=[])
         ax.spines[:].set_visible(False)
-        ax.set_title(plain(title, 30))
+        ax.set_title(title)
         figure.colorbar(
             image, ax=ax, shrink=0.7, label="Mean weight" if n_cells < size else "Weight"
         )

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from eegcpgm.cortex.head import Sources, vertex_regions
 from eegcpgm.viz.brain import name_row, network_tints, paint_rows, region_tints
-from eegcpgm.viz.style import AxesLike, canvas, colours, finish
+from eegcpgm.viz.style import AxesLike, canvas, colours, finish, plain_names, ruled_canvas
 from eegcpgm.viz.surface import SIDED_TITLES, best_views, draw_view
 
 _N_VIEWS = 3
@@ -48,6 +48,41 @@ def plot_networks(
         handles = [Patch(color=tuple(colours(k)), label=text) for k, text in texts.items()]
         panels[-1].legend(
             handles=handles, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9
+        )
+    return finish(figure, show)
+
+
+def plot_area_courses(
+    rows: Mapping[str, Mapping[str, Mapping[str, np.ndarray]]],
+    unit: str,
+    axes: AxesLike,
+    show: bool,
+) -> Figure:
+    """Draw {area: {band: {condition: (times, mean, low, high)}}}, a row for each area."""
+    bands = list(dict.fromkeys(band for row in rows.values() for band in row))
+    names = list(
+        dict.fromkeys(name for row in rows.values() for own in row.values() for name in own)
+    )
+    foot = 0.55 + 0.22 * (1 + (len(names) - 1) // 5)
+    figure, grid = ruled_canvas(axes, len(rows), [(0.7, 3.4)] * len(bands), (0.55, 1.3), foot)
+    for panels, (area, row) in zip(grid, rows.items(), strict=True):
+        for ax, band in zip(panels, bands, strict=True):
+            for name, (times, mean, low, high) in row.get(band, {}).items():
+                ink = tuple(colours(names.index(name)))
+                ax.fill_between(times, low, high, color=ink, alpha=0.18, linewidth=0)
+                ax.plot(times, mean, color=ink, linewidth=1.3)
+            ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
+            ax.axvline(0, color="0.6", linewidth=0.8, zorder=0)
+            ax.set_title(f"{area}, {band}", fontsize=10)
+            ax.tick_params(labelsize=8)
+            ax.spines[["top", "right"]].set_visible(False)
+        panels[0].set_ylabel(unit, fontsize=8)
+    for ax in grid[-1]:
+        ax.set_xlabel("Time (s)", fontsize=8)
+    if axes is None:
+        handles = [Patch(color=tuple(colours(k))) for k in range(len(names))]
+        figure.legend(
+            handles, plain_names(names, 20), loc="lower center", ncols=5, frameon=False, fontsize=9
         )
     return finish(figure, show)
 

@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patches import Circle, Ellipse, Polygon
 from scipy.spatial import ConvexHull, KDTree, Voronoi
 
 from eegcpgm.io.recordings.geometry import flatten
 from eegcpgm.io.recordings.positions import is_placed
-from eegcpgm.viz.style import plain
+from eegcpgm.viz.style import plain, plain_names
 
 _LINE: dict[str, Any] = {"fill": False, "edgecolor": "0.15", "linewidth": 1.2}
+TITLE_LENGTH = 28  # characters in a line
 _RING = np.exp(2j * np.pi * np.arange(48) / 48).view(float).reshape(-1, 2)
+_PIXELS = 64  # across a smooth map, as in MNE's
 _ROUNDING = 1e-9  # of the head's radius
 
 
@@ -31,15 +34,16 @@ def draw_outline(ax: Axes, title: str, facing: int = 0) -> None:
     ax.add_patch(Polygon(nose, closed=False, **_LINE))
     ax.add_patch(Circle((0, 0), 1, **_LINE, zorder=3))
     ax.set(xlim=(-1.17, 1.17), ylim=(-1.05, 1.16), aspect="equal")
-    ax.set_title("\n".join(plain(line, 28) for line in title.split("\n")), fontsize=11)
+    ax.set_title("\n".join(plain(line, TITLE_LENGTH) for line in title.split("\n")), fontsize=11)
     ax.set_axis_off()
 
 
 class Scalp:
     """The placed electrodes, flattened into a head of radius 1, each with its patch of scalp.
 
-    A patch is all that is nearer to its electrode than to any other (a Voronoi cell), so
-    nothing is interpolated. Methods take one value for every channel, placed or not.
+    A patch is all that is nearer to its electrode than to any other (a Voronoi cell). Labels
+    fill patches, since interpolating them would invent some. Methods take one value for every
+    channel, placed or not.
     """
 
     def __init__(self, positions: np.ndarray) -> None:
@@ -83,6 +87,35 @@ class Scalp:
         patches = PolyCollection(self._patches, facecolors=shown, edgecolors=shown, linewidths=0.5)
         ax.add_collection(patches, autolim=False)
 
+    @cached_property
+    def _interpolation(self) -> np.ndarray:
+        """What each electrode gives to each pixel, by Hardy's multiquadrics; (rows, columns, n)."""
+        from scipy.interpolate import RBFInterpolator
+
+        axis, count = np.linspace(-1, 1, _PIXELS), len(self.points)
+        pixels = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+        spline = RBFInterpolator(
+            self.points,
+            np.eye(count),
+            smoothing=1e-6,
+            kernel="multiquadric",
+            epsilon=2 / max(self.spacing, 0.01),
+        )
+        return spline(pixels).reshape(_PIXELS, _PIXELS, count)
+
+    def smooth(self, ax: Axes, values: np.ndarray, scale: ScalarMappable) -> None:
+        """Paint a continuous map. An electrode whose value is NaN is drawn at zero."""
+        shown = np.nan_to_num(values[self.placed])
+        pixels = (self._interpolation @ shown).clip(shown.min(), shown.max())
+        reach = _PIXELS / (_PIXELS - 1)
+        image = ax.imshow(
+            scale.to_rgba(pixels, bytes=True),
+            origin="lower",
+            extent=(-reach, reach, -reach, reach),
+            interpolation="bilinear",
+        )
+        image.set_clip_path(Polygon(self.rim, transform=ax.transData))
+
     def borders(self, ax: Axes, labels: np.ndarray) -> None:
         """Draw a line wherever two communities meet."""
         shown, sides = labels[self.placed], []
@@ -94,18 +127,20 @@ class Scalp:
         lines = LineCollection(within_rim, colors="white", linewidths=1.6, capstyle="round")
         ax.add_collection(lines, autolim=False)
 
-    def dots(self, ax: Axes, ringed: np.ndarray | None, names: list[str] | None) -> None:
+    def dots(
+        self, ax: Axes, ringed: np.ndarray | None, names: list[str] | None, size: float = 7
+    ) -> None:
         """Mark the electrodes, by name if `names` is given, and ring some."""
         if names is None:
             x, y = self.points.T
-            ax.scatter(x, y, s=min(7, 40 * self.spacing), c="0.1", linewidths=0, zorder=4)
+            ax.scatter(x, y, s=min(size, 40 * self.spacing), c="0.1", linewidths=0, zorder=4)
         else:
-            for name, (x, y) in zip(np.array(names)[self.placed], self.points, strict=True):
-                size = min(7, 30 * self.spacing)
-                ax.text(x, y, plain(name, 6), size=size, ha="center", va="center")
+            labels = np.array(plain_names(names, 6))[self.placed].tolist()
+            for label, (x, y) in zip(labels, self.points, strict=True):
+                ax.text(x, y, label, size=min(size, 30 * self.spacing), ha="center", va="center")
         if ringed is not None:
             x, y = self.points[ringed[self.placed]].T
-            ax.scatter(x, y, s=34, c="white", edgecolors="0.1", linewidths=1.1, zorder=2.5)
+            ax.scatter(x, y, s=5 * size, c="white", edgecolors="0.1", linewidths=1.1, zorder=2.5)
 
 
 def _cut(corners: np.ndarray, beyond: np.ndarray) -> np.ndarray:

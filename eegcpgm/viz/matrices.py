@@ -7,7 +7,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eegcpgm.viz.style import AxesLike, canvas, colours, finish, plain, ruled_canvas, text_width
+from eegcpgm.viz.style import (
+    AxesLike,
+    canvas,
+    colours,
+    finish,
+    plain_names,
+    ruled_canvas,
+    text_length,
+    text_width,
+)
 
 
 def plot_layers(
@@ -22,7 +31,7 @@ def plot_layers(
     n_layers, n_nodes = connectivity.shape[:2]
     n_rows = 1 if axes is not None else math.ceil((n_layers + 1) / (2 if n_layers < 4 else 3))
     ticks = np.arange(0, n_nodes, math.ceil(n_nodes / 8))
-    labels = [plain(names[i], 8) for i in ticks]
+    labels = plain_names([names[i] for i in ticks], 8)
     room = 0.15 + text_width(labels, 8)
     columns = [(max(room, 0.7), 3.6)] * math.ceil((n_layers + 1) / n_rows)
     figure, grid = ruled_canvas(axes, n_rows, columns, (0.3 + room, 2.88), room, head=0.35)
@@ -70,8 +79,8 @@ def _blocks(ax: Axes, sizes: Sequence[int], names: Sequence[str], colour: str) -
     for end in ends[:-1]:
         ax.axhline(end, color=colour, linewidth=0.8)
         ax.axvline(end, color=colour, linewidth=0.8)
-    centres, labels = ends - np.divide(sizes, 2), [plain(name, 16) for name in names]
-    crowded = len(labels) * max(map(len, labels)) > 36
+    centres, labels = ends - np.divide(sizes, 2), plain_names(names, 16)
+    crowded = len(labels) * max(map(text_length, labels)) > 36
     ax.set_xticks(centres, labels, fontsize=9, rotation=90 * crowded)
     ax.set_yticks(centres, labels, fontsize=9)
     ax.tick_params(length=0)

@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from textwrap import fill
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from eegcpgm.io.recordings.geometry import directions
 from eegcpgm.io.recordings.positions import is_placed
-from eegcpgm.viz.head import Scalp, draw_outline
+from eegcpgm.viz.head import TITLE_LENGTH, Scalp, draw_outline
 from eegcpgm.viz.style import (
     AxesLike,
     canvas,
@@ -25,6 +25,9 @@ from eegcpgm.viz.style import (
     link_inks,
     link_legend,
     plain,
+    plain_names,
+    retitled,
+    ruled_canvas,
 )
 
 _HEAD = (3.1, 3.7)
@@ -49,16 +52,17 @@ def plot_partitions(
     axes: AxesLike,
     show: bool,
     in_pairs: bool = False,
+    with_legend: bool = True,
 ) -> Figure:
     """Draw topomaps with hard borders; a panel is (title, labels, electrodes to ring)."""
     scalp = Scalp(positions)
     figure, row = _side_by_side(axes, len(panels), _HEAD, in_pairs)
-    for ax, (title, labels, ringed) in zip(row, panels, strict=True):
+    for ax, (title, labels, ringed) in zip(row, retitled(panels, TITLE_LENGTH), strict=True):
         scalp.fill(ax, colours(labels))
         scalp.borders(ax, labels)
         scalp.dots(ax, ringed, names)
         draw_outline(ax, title)
-    if axes is None:
+    if axes is None and with_legend:
         community_legend(figure, [labels for _, labels, _ in panels])
     return finish(figure, show)
 
@@ -71,15 +75,16 @@ def plot_shares(
     show: bool,
 ) -> Figure:
     """Draw values from 0 to 1; a panel is (title, values, labels to outline, nodes to ring)."""
-    scalp, cmap = Scalp(positions), mpl.colormaps["viridis"]
+    scalp, scale = Scalp(positions), ScalarMappable(Normalize(0, 1), "viridis")
     figure, row = _side_by_side(axes, len(panels), _HEAD)
-    for ax, (title, values, labels, ringed) in zip(row, panels, strict=True):
-        scalp.fill(ax, cmap(values))
+    for ax, (title, values, labels, ringed) in zip(
+        row, retitled(panels, TITLE_LENGTH), strict=True
+    ):
+        scalp.smooth(ax, values, scale)
         if labels is not None:
             scalp.borders(ax, labels)
         scalp.dots(ax, ringed, None)
         draw_outline(ax, title)
-    scale = ScalarMappable(Normalize(0, 1), cmap)
     shrink = 0.8 / min(len(row), 4)
     figure.colorbar(scale, ax=row, label=label, location="bottom", shrink=shrink, pad=0.02)
     return finish(figure, show)
@@ -94,15 +99,46 @@ def plot_values(
     """Draw values, each on its own scale; a panel is (title, values, ringed, unit, signed)."""
     scalp = Scalp(positions)
     figure, row = _side_by_side(axes, len(panels), (3.3, 4.0))
-    for ax, (title, values, ringed, unit, signed) in zip(row, panels, strict=True):
+    for ax, (title, values, ringed, unit, signed) in zip(
+        row, retitled(panels, TITLE_LENGTH), strict=True
+    ):
         # A floor on the scale keeps chance from filling the colours.
         top = max(np.abs(values).max(), 1) if signed else max(values.max(), 4)
         scale = ScalarMappable(Normalize(-top * signed, top), "RdBu_r" if signed else "Purples")
-        scalp.fill(ax, scale.to_rgba(values))
+        scalp.smooth(ax, values, scale)
         scalp.dots(ax, ringed, None)
         draw_outline(ax, title)
         figure.colorbar(scale, ax=ax, label=plain(unit), location="bottom", shrink=0.75, pad=0.02)
     return finish(figure, show)
+
+
+def plot_band_effects(
+    positions: np.ndarray, rows: Mapping[str, Mapping[str, tuple[np.ndarray, np.ndarray]]]
+) -> Figure:
+    """Draw effects, a row for each measure on its own scale, and a column for each band.
+
+    `rows` are {label of the scale: {band: (the electrodes' effects, which of them to ring)}}.
+    """
+    scalp, n_bands = Scalp(positions), max(map(len, rows.values()))
+    n_across = min(len(rows), {1: 3, 2: 2}.get(n_bands, 1))  # narrow rows share a line
+    columns = ([(0.05, 1.7)] * n_bands + [(0.15, 0.1), (0, 0.95)]) * n_across
+    figure, grid = ruled_canvas(None, math.ceil(len(rows) / n_across), columns, (0.35, 1.6), 0.1)
+    used, labels = [], plain_names(list(rows), 60)
+    for (*heads, bar, _), label, bands in zip(
+        grid.reshape(-1, n_bands + 2), labels, rows.values(), strict=False
+    ):
+        top = max(np.abs(np.nan_to_num(effects)).max() for effects, _ in bands.values()) or 1
+        scale = ScalarMappable(Normalize(-top, top), "RdBu_r")
+        for ax, (band, (effects, ringed)) in zip(heads, bands.items(), strict=False):
+            scalp.smooth(ax, effects, scale)
+            scalp.dots(ax, ringed, None, size=3)
+            draw_outline(ax, band)
+        figure.colorbar(scale, bar).set_label(fill(label, 24), size=9)
+        bar.tick_params(labelsize=8)
+        used += [*heads[: len(bands)], bar]
+    for spare in set(grid.ravel()) - set(used):
+        spare.remove()
+    return finish(figure, False)
 
 
 def plot_link_changes(
@@ -137,10 +173,12 @@ def plot_patterns(
     """Draw values from 0 to 1 in each community's colour; `rows` are {title: {label: values}}."""
     scalp, numbers = Scalp(positions), sorted({k for row in rows.values() for k in row}) or [-1]
     figure, grid = canvas(axes, len(rows), len(numbers), (min(2.4, 12 / len(numbers)), 2.7))
-    for panels, (title, patterns) in zip(grid, rows.items(), strict=True):
+    titled = retitled(list(rows.items()), TITLE_LENGTH)
+    for panels, (title, patterns) in zip(grid, titled, strict=True):
         for ax, number in zip(panels, numbers, strict=True):
             if number in patterns:
-                scalp.fill(ax, 1 - patterns[number][:, None] ** 2 * (1 - colours(number)))
+                shades = LinearSegmentedColormap.from_list("", ["white", tuple(colours(number))])
+                scalp.smooth(ax, patterns[number] ** 2, ScalarMappable(Normalize(0, 1), shades))
                 scalp.dots(ax, None, None)
             draw_outline(ax, f"{title}\n" + (f"network {number}" if number in patterns else "none"))
     return finish(figure, show)
@@ -157,7 +195,7 @@ def plot_graphs(
     share = np.arange(n_layers + 1) / n_layers
     widths, greys = 2.2 * share**1.5 + 0.1, np.repeat(0.85 - 0.65 * share[:, None], 3, axis=1)
     figure, row = _side_by_side(axes, len(panels), (3.8, 4.4))
-    for ax, (title, labels, layers) in zip(row, panels, strict=True):
+    for ax, (title, labels, layers) in zip(row, retitled(panels, TITLE_LENGTH), strict=True):
         held = np.triu((layers != 0).sum(axis=0))[np.ix_(scalp.placed, scalp.placed)]
         ends = np.argwhere(held)[np.argsort(held[held > 0], kind="stable")]
         count = held[tuple(ends.T)]
@@ -185,7 +223,7 @@ def plot_views(
     views = {"the left": (-y, z, -x, -1), "above": (x, y, z, 0), "the right": (y, z, x, 1)}
     figure, grid = canvas(axes, len(panels), 3, (2.7, 2.9 + 0.5 / len(panels)))
     size = min(90, 5000 / placed.sum())
-    for row, (title, labels) in zip(grid, panels, strict=True):
+    for row, (title, labels) in zip(grid, retitled(panels, TITLE_LENGTH), strict=True):
         for ax, (side, (across, up, depth, facing)) in zip(row, views.items(), strict=True):
             seen = np.argsort(depth)[np.sort(depth) > -0.15]  # far to near
             ax.scatter(

@@ -1,10 +1,13 @@
 """What all figures share: colours, text, and where they are drawn."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeAlias
+from itertools import chain, zip_longest
+from typing import Any, TypeAlias, TypeVar, cast
+from unicodedata import east_asian_width
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -16,7 +19,10 @@ from matplotlib.patches import Patch
 from matplotlib.textpath import text_to_path
 from numpy.typing import ArrayLike
 
+from eegcpgm.viz.fonts import lend_fonts
+
 AxesLike: TypeAlias = Axes | Sequence[Axes] | np.ndarray | None
+Panel = TypeVar("Panel", bound=tuple[Any, ...])
 
 # Five of Okabe and Ito's colours, which are made for colour-blind readers. The next four were
 # chosen to have hues of their own, and to lie as far from all others under simulated protanopia,
@@ -35,10 +41,59 @@ def colours(labels: ArrayLike) -> np.ndarray:
     return 1 - (1 - np.array([to_rgb(code) for code in _HUES])[hue]) * 0.55 ** rounds[..., None]
 
 
-def shortened(text: object, most: int) -> str:
-    """Cut a user's text to one line of at most so many characters."""
-    line = " ".join(str(text).split())
-    return line if len(line) <= most else line[: most - 1] + "…"
+def text_length(text: str) -> int:
+    """Count characters, and twice those that are as wide as Chinese ones."""
+    return sum(2 if east_asian_width(character) in "WF" else 1 for character in text)
+
+
+def shortened(text: object, most: int, ending: float = 0.5) -> str:
+    """Cut a user's text to one line of `most` characters, of which a share is its `ending`."""
+    label = line = " ".join(str(text).split())
+    for n_kept in range(min(most, len(line)) - 1, 0, -1):
+        if text_length(label) <= most:
+            break
+        n_last = round(ending * n_kept)
+        label = line[: n_kept - n_last] + "…" + line[len(line) - n_last :]
+    return label
+
+
+def told_apart(names: Iterable[object], most: int) -> dict[str, str]:
+    """Give each name a shortened label that no other has."""
+    labels = {str(name): shortened(name, most) for name in names}
+
+    def clashes() -> list[list[str]]:
+        groups = defaultdict(list)
+        for name, label in labels.items():
+            groups[label].append(name)
+        return [group for group in groups.values() if len(group) > 1]
+
+    for group in clashes():  # show where they start to differ
+        n_shared = [len(set(letters)) > 1 for letters in zip_longest(*group)].index(True)
+        start = max(n_shared - most // 3, 0)
+        for name in group:
+            labels[name] = shortened(("…" if start else "") + name[start:], most, ending=0)
+    for number, name in enumerate(chain(*clashes()), 1):
+        labels[name] = shortened(labels[name], most - len(tag := f"#{number}"), ending=0) + tag
+    return labels
+
+
+def pair_labels(pairs: Sequence[Sequence[str]], word: str, most: int) -> list[str]:
+    """Label pairs of names, as in "rest to task", with each name as long as there is room for."""
+    for room in range(most, 3, -1):
+        short = told_apart(chain(*pairs), room)
+        labels = [f" {word} ".join(short[name] for name in pair) for pair in pairs]
+        if all(text_length(label) <= most for label in labels):
+            break
+    return labels
+
+
+def retitled(panels: Sequence[Panel], most: int) -> list[Panel]:
+    """Shorten each line of some (title, ...) tuples, so that titles that differ still do."""
+    short = told_apart((line for title, *_ in panels for line in title.split("\n")), most)
+    return [
+        cast(Panel, ("\n".join(short[line] for line in title.split("\n")), *rest))
+        for title, *rest in panels
+    ]
 
 
 def plain(text: object, most: int = 40) -> str:
@@ -46,10 +101,16 @@ def plain(text: object, most: int = 40) -> str:
     return shortened(text, most).replace("$", r"\$")
 
 
+def plain_names(names: Sequence[object], most: int) -> list[str]:
+    """Do as `plain` for the names in one figure, and keep them apart."""
+    short = told_apart(names, most)
+    return [plain(short[str(name)], most) for name in names]
+
+
 def text_width(texts: Sequence[str], size: float) -> float:
     """Measure the widest of some `plain` texts, in inches, for a font's size in points."""
     font = FontProperties(size=size)
-    with warnings.catch_warnings(action="ignore"):  # drawing tells of a missing glyph
+    with warnings.catch_warnings(action="ignore"):  # `finish` tells of a missing glyph
         sizes = [text_to_path.get_text_width_height_descent(text, font, False) for text in texts]
     return max(width for width, _, _ in sizes) / 72
 
@@ -157,7 +218,8 @@ def link_legend(figure: Figure, signed: bool) -> None:
 
 
 def finish(figure: Figure, show: bool) -> Figure:
-    """Show the figure if that is wanted and there is somewhere to show it."""
+    """Find the figure its fonts, and show it if that is wanted and there is somewhere to."""
+    lend_fonts(figure)
     if show and not _offscreen.get():
         import matplotlib.pyplot as plt
 

@@ -49,10 +49,10 @@ def side_by_side() -> np.ndarray:
 
 
 @cache
-def _facets(view: str) -> Facets:
+def _facets(view: str, is_folded: bool = False) -> Facets:
     brain, (axes, sides) = fsaverage.cortex(), _VIEWS[view]
     triangles = brain.triangles[np.isin(brain.is_right[brain.triangles[:, 0]], sides)]
-    corners = (side_by_side() @ axes.T)[triangles]
+    corners = ((brain.points if is_folded else side_by_side()) @ axes.T)[triangles]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     facing = normals[:, 2] / np.linalg.norm(normals, axis=1)
     seen = np.flatnonzero(facing > 0)
@@ -61,20 +61,42 @@ def _facets(view: str) -> Facets:
 
 
 @cache
-def _facet_at_pixel(view: str) -> np.ndarray:
+def _facet_at_pixel(view: str, is_folded: bool = False) -> np.ndarray:
     """Paint each facet with its own index, and the background with -1.
 
     The triangles are drawn only this once. Every map of the view is then a look-up.
     """
-    corners = _facets(view).corners
-    low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
-    scale = _PIXELS / (1.02 * (high - low).max())
-    pixels = _PIXELS / 2 + (corners - (low + high) / 2) * [scale, -scale]  # rows run downwards
+    corners = _facets(view, is_folded).corners
+    centre, width = _square(corners)
+    pixels = _PIXELS * (0.5 + (corners - centre) / [width, -width])  # rows run downwards
     image = Image.new("I", (_PIXELS, _PIXELS), -1)
     pen = ImageDraw.Draw(image)
     for index, triangle in enumerate(pixels.reshape(-1, 6).tolist()):
         pen.polygon(triangle, fill=index)
     return np.asarray(image)
+
+
+def _square(corners: np.ndarray) -> tuple[np.ndarray, float]:
+    """Give the centre and the width of a view's picture, in metres."""
+    low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+    return (low + high) / 2, 1.02 * (high - low).max()
+
+
+def draw_folded(ax: Axes, view: str, title: str) -> np.ndarray:
+    """Draw the folded cortex faintly, in metres, as a ground for places; give the view's axes."""
+    vertices, corners, facing = _facets(view, True)
+    light = (
+        0.84 + 0.1 * facing - 0.05 * np.tanh(3 * fsaverage.cortex().depth[vertices].mean(axis=1))
+    )
+    picture = np.append(light, 1)[_facet_at_pixel(view, True)]
+    (x, y), width = _square(corners)
+    extent = x - width / 2, x + width / 2, y - width / 2, y + width / 2
+    ax.imshow(picture, "gray", vmin=0, vmax=1, extent=extent, interpolation="none")
+    low, high = corners.min(axis=(0, 1)) - 0.005, corners.max(axis=(0, 1)) + 0.005
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    ax.set_title(title, fontsize=10)
+    ax.set_axis_off()
+    return _VIEWS[view][0]
 
 
 def draw_view(ax: Axes, view: str, tints: np.ndarray, title: str) -> None:

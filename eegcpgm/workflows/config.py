@@ -3,29 +3,40 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from inspect import signature
+from itertools import cycle
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
 
 from eegcpgm import _defaults as default
-from eegcpgm._checks import as_seed, check_count, check_known, check_option
+from eegcpgm._checks import as_seed, check_count, check_known, check_option, check_positive, quoted
+from eegcpgm._notes import Notes
+from eegcpgm.communities.find import checked_places, find_communities, in_millimetres
+from eegcpgm.communities.result import Communities
+from eegcpgm.connectivity.welch import window_samples
+from eegcpgm.io.recordings.reader import Recording
 from eegcpgm.io.text import check_file
-from eegcpgm.networks.find import checked_kinds, find_networks
-from eegcpgm.networks.result import Networks
-from eegcpgm.preprocessing.epochs import Cutting, make_epochs
+from eegcpgm.networks.find import check_length, checked_kinds
+from eegcpgm.preprocessing.band import held_bands
+from eegcpgm.preprocessing.epochs import Cutting, cut_trials, make_epochs
+from eegcpgm.preprocessing.signals import Signals
+from eegcpgm.scalp.analysis import Analysis, analyze
 from eegcpgm.scalp.options import Options
+from eegcpgm.spectra import Band
 
-# The options of `make_epochs`, after the recording, with their defaults.
-_CUTTING = {p.name: p.default for p in list(signature(make_epochs).parameters.values())[1:]}
+Piece: TypeAlias = dict[bool, mne.BaseEpochs]  # the same trials, band-passed and not
+
+# The options of `make_epochs` with their defaults, between the recording and `band_pass`.
+_CUTTING = {p.name: p.default for p in list(signature(make_epochs).parameters.values())[1:-1]}
 
 
 @dataclass(frozen=True)
 class Config:
-    """The arguments of `make_epochs`, `analyze`, the tests and `find_networks`."""
+    """The arguments of `make_epochs`, `analyze`, the tests and `find_communities`."""
 
     cutting: Cutting
     options: Options
@@ -36,6 +47,8 @@ class Config:
     sfreq: float | None = None  # for tables of samples
     kinds: dict[int, str] | None = None
     figures: str = "all"
+    nodes: list[str] | None = None
+    adds_beta: bool = False  # to the cortex and the measures, since no band was asked for
 
     @classmethod
     def of(cls, **given: Any) -> "Config":
@@ -68,30 +81,82 @@ class Config:
         if (count := given.get("n_networks", "auto")) != "auto":
             count = check_count("n_networks (--n-networks), unless 'auto',", count)
         check_option("figures (--figures)", figures := given.get("figures", "all"), default.FIGURES)
+        places = checked_places(given.get("nodes")).values()
+        nodes = [place if isinstance(place, str) else in_millimetres(place) for place in places]
+        cortex = bool(
+            given.get("cortex") or forward or count != "auto" or given.get("kinds") or nodes
+        )
         return cls(
             cutting,
             options,
             check_count("n_permutations", given.get("n_permutations", default.N_PERMUTATIONS)),
-            bool(given.get("cortex") or forward or count != "auto" or given.get("kinds")),
+            cortex,
             count,
             forward,
             given.get("sfreq"),
             checked_kinds(given.get("kinds")) or None,
             figures,
+            nodes or None,
+            cortex and not given.get("bands") and options.bands == (default.BAND,),
         )
 
-    def find_networks(self, epochs: mne.BaseEpochs | Sequence[mne.BaseEpochs]) -> Networks:
-        """Find the networks in the cortex."""
-        return find_networks(
-            epochs,
-            self.n_networks,
-            self.forward,
-            self.options.random_state,
-            bands=self.options.bands,
+    def check_span(self, is_continuous: bool) -> None:
+        """Refuse trials that are too short for the cortex, if the options alone show it.
+
+        Without `tmin` they start at their markers, but epochs from a file may start before.
+        """
+        tmin, tmax, seconds = (self.cutting[name] for name in ("tmin", "tmax", "fixed_length"))
+        if not seconds and tmax is not None and (tmin is not None or is_continuous):
+            seconds = tmax - (tmin or 0)
+        if self.cortex and seconds and 0 < seconds < np.inf:
+            check_length(round(1000 * seconds), 1000)  # to the millisecond, since no rate is known
+
+    def _check_length(self, n_times: int, sfreq: float) -> None:
+        """Refuse what either analysis would, so that neither runs in vain."""
+        if self.cortex:
+            check_length(n_times, sfreq)
+        window_samples(self.options.window, sfreq, n_times)
+
+    def cut(self, runs: Sequence[Recording]) -> Piece:
+        """Cut trials: band-passed for the scalp (True), and unfiltered for the rest (False)."""
+        cutting, seconds = self.cutting, self.cutting["fixed_length"]
+        is_by_file = seconds and not isinstance(cutting["conditions"], Mapping)
+        if is_by_file and all(isinstance(run, mne.BaseEpochs) for run in runs):
+            runs, names = _named_by_file(runs, cutting["conditions"], seconds)
+            cutting = cutting | {"fixed_length": None, "conditions": names}
+        return cut_trials(runs, {True, False}, check=self._check_length, **cutting)
+
+    def _bands(self, pieces: Sequence[Piece]) -> Sequence[Band]:
+        if not self.adds_beta:
+            return self.options.bands
+        return held_bands([piece[False] for piece in pieces], default.CORTEX_BANDS)
+
+    def analyze(self, pieces: Sequence[Piece], **how: Any) -> Analysis:
+        """Find the scalp's communities and its measures; `how` may give n_jobs and progress."""
+        filtered, unfiltered = ([piece[kind] for piece in pieces] for kind in (True, False))
+        analysis = analyze(filtered, align=self.cutting["align"], **self.options.parameters, **how)
+        analysis.measures = Signals.of(analysis.trials, unfiltered).measures(self._bands(pieces))
+        analysis.trials = replace(analysis.trials, measures=analysis.measures)
+        if analysis.measures.query("measure == 'relative_power'")["value"].isna().all():
+            analysis.messages.append(
+                "A filter has left less than 4-30 Hz, so measures.tsv has no relative power and no "
+                "exponent."
+            )
+        return analysis
+
+    def find_communities(self, pieces: Sequence[Piece]) -> Communities:
+        """Find the sources in the cortex, their links and their communities."""
+        return find_communities(
+            [piece[False] for piece in pieces],
+            bands=self._bands(pieces),
+            align=self.cutting["align"],
+            nodes=self.nodes,
+            forward=self.forward,
+            random_state=self.options.random_state,
             max_communities=self.options.max_communities,
             n_permutations=self.n_permutations,
-            align=self.cutting["align"],
             kinds=self.kinds,
+            n_networks=self.n_networks,
         )
 
     def flags(self) -> dict[str, object]:
@@ -99,7 +164,7 @@ class Config:
         flags = {**self.cutting, **self.options.parameters} | {k: vars(self)[k] for k in _OWN}
         del flags["fmin"], flags["fmax"]
         flags["seed"] = flags.pop("random_state")
-        if len(self.options.bands) == 1:
+        if len(self.options.bands) == 1 and (self.adds_beta or not self.cortex):
             flags["band"] = flags.pop("bands")[0]
         return flags
 
@@ -113,7 +178,35 @@ class Config:
 
 
 # The options that are neither those of `make_epochs` nor those of `analyze`.
-_OWN = [name for name in Config.__dataclass_fields__ if name not in ("cutting", "options")]
+_OWN = [
+    name for name in Config.__dataclass_fields__ if name not in ("cutting", "options", "adds_beta")
+]
+
+
+def _named_by_file(
+    runs: Sequence[mne.BaseEpochs], conditions: str | Sequence[str] | None, seconds: float
+) -> tuple[list[mne.BaseEpochs], list[str]]:
+    """Give copies in which all of a file's epochs have its condition, and the conditions."""
+    check_positive("fixed_length", seconds)
+    names = np.ravel(conditions or [f"run{index}" for index in range(len(runs))]).tolist()
+    if len(names) not in (1, len(runs)):
+        raise ValueError(
+            f"With --fixed-length, give one condition for each of the {len(runs)} files, as in "
+            f"--conditions open,closed; got {conditions!r}."
+        )
+    copies = [run.copy() for run in runs]
+    for epochs, name in zip(copies, cycle(names), strict=False):
+        notes, sfreq = Notes.of(epochs.info), epochs.info["sfreq"]
+        if len(set(epochs.events[:, 2])) > 1:
+            notes.tell(f"The epochs of {quoted(epochs.event_id)} all count as {name!r}.")
+        epochs.events[:, 2], epochs.event_id = 1, {name: 1}
+        if abs(len(epochs.times) - seconds * sfreq) > 1.5:  # MNE's epochs include their last sample
+            notes.warn(
+                f"The epochs are cut already and last {len(epochs.times) / sfreq:g} s, so they are "
+                f"not cut to {seconds:g} s (--fixed-length). --tmin and --tmax take a part of each."
+            )
+        notes.attach(epochs.info)
+    return copies, list(dict.fromkeys(names))
 
 
 def _toml(value: object) -> str:

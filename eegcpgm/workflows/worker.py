@@ -4,23 +4,27 @@ import gc
 import json
 import threading
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
-
-import mne
 
 from eegcpgm._checks import DataWarning, quoted
 from eegcpgm._notes import Notes, sha256
 from eegcpgm.cohort.sources import Checksums, Subject
+from eegcpgm.io.recordings.bids import coordsystem_beside
 from eegcpgm.io.recordings.reader import Recording
-from eegcpgm.io.results import FORMAT_VERSION, SUMMARY, is_intact, package_versions, read_summary
-from eegcpgm.preprocessing.epochs import Cutting, make_epochs
+from eegcpgm.io.results import (
+    FORMAT_VERSION,
+    SUMMARY,
+    Json,
+    is_intact,
+    package_versions,
+    read_summary,
+)
 from eegcpgm.preprocessing.trials import present_conditions
-from eegcpgm.report.subject import write_report
-from eegcpgm.scalp.analysis import analyze
-from eegcpgm.workflows.config import Config
+from eegcpgm.report.subject import write_subject
+from eegcpgm.workflows.config import Config, Piece
 
-NO_NETWORKS = "No networks were sought in the cortex."  # the cause follows
 _RECEIPT = "finished.json"
 # Warning filters and Matplotlib's settings belong to the process, and a Dask worker has threads.
 _ONE_AT_A_TIME = threading.Lock()
@@ -41,6 +45,7 @@ class Status(NamedTuple):
     name: str
     state: str
     error: str = ""
+    no_cortex: str = ""  # why the cortex could not be analysed, if only that failed
 
 
 def failure(name: str, error: BaseException) -> Status:
@@ -58,71 +63,75 @@ def run_task(task: Task) -> Status:
         try:
             runs = task.subject.read() if task.checksums is None else None
             inputs = _fingerprint(task, Notes.of(runs[0].info).inputs if runs else task.checksums)
-            if _is_finished(task.folder, inputs):
+            if receipt := _valid_receipt(task.folder, inputs):
                 has_read = runs is not None
-                return Status(task.subject.name, "up to date")
-            _analyse(task, runs or task.subject.read())
-            receipt = {"inputs": inputs, "summary": sha256(task.folder / SUMMARY)}
+                return Status(task.subject.name, "up to date", no_cortex=receipt["no_cortex"])
+            no_cortex = _analyse(task, runs or task.subject.read())
+            receipt = {
+                "inputs": inputs,
+                "summary": sha256(task.folder / SUMMARY),
+                "no_cortex": no_cortex,
+            }
             (task.folder / _RECEIPT).write_text(json.dumps(receipt), encoding="utf-8")
         except Exception as error:
             return failure(task.subject.name, error)
         finally:
             if has_read:
                 gc.collect()  # MNE's objects hold cycles
-    return Status(task.subject.name, "analysed")
+    return Status(task.subject.name, "analysed", no_cortex=no_cortex)
 
 
 def _fingerprint(task: Task, checksums: Checksums | None) -> object:
     """Describe all that the result depends on, as JSON would give it back."""
-    files = (Path(str(name)) for name in (task.config.cutting["montage"], task.config.forward))
+    montage = Path(str(task.config.cutting["montage"]))
+    files = (Path(str(f)) for f in (montage, coordsystem_beside(montage), task.config.forward))
     asked = task.config.flags(), task.subject.parts, [f.is_file() and sha256(f) for f in files]
     return json.loads(
         json.dumps([asked, package_versions(), FORMAT_VERSION, checksums], default=str)
     )
 
 
-def _is_finished(folder: Path, inputs: object) -> bool:
+def _valid_receipt(folder: Path, inputs: object) -> Json | None:
+    """Give the receipt of a whole result that was made from these `inputs`, if there is one."""
     try:
         receipt = json.loads((folder / _RECEIPT).read_text(encoding="utf-8"))
-        summary = read_summary(folder)
-    except (OSError, ValueError):
-        return False
-    same = receipt == {"inputs": inputs, "summary": sha256(folder / SUMMARY)}
-    return same and all(is_intact(folder, summary, name) for name in summary["files"])
+        summary, made_from = read_summary(folder), (receipt["inputs"], receipt["summary"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    is_whole = all(is_intact(folder, summary, name) for name in summary["files"])
+    return receipt if is_whole and made_from == (inputs, sha256(folder / SUMMARY)) else None
 
 
-def _analyse(task: Task, runs: list[Recording]) -> None:
-    config, networks = task.config, None
-    epochs = _cut(runs, task.subject.parts, config.cutting)
-    analysis = analyze(epochs, align=config.cutting["align"], **config.options.parameters)
+def _analyse(task: Task, runs: list[Recording]) -> str:
+    """Write a subject's result; give the reason if its cortex could not be analysed."""
+    config, cortex, no_cortex = task.config, None, ""
+    pieces = _cut(runs, task.subject.parts, config)
+    analysis = config.analyze(pieces)
     try:
-        networks = config.find_networks(epochs) if config.cortex else None
+        cortex = config.find_communities(pieces) if config.cortex else None
     except ValueError as error:  # one lost electrode should not cost the subject's scalp results
-        analysis.messages.append(f"{NO_NETWORKS} {error}")
-    write_report(
-        analysis,
-        task.folder,
-        n_permutations=config.n_permutations,
-        networks=networks,
-        figures=config.figures,
-    )
+        analysis.messages.append(f"The cortex was not analysed. {error}")
+        no_cortex = str(error)
+    write_subject(analysis, task.folder, config.n_permutations, cortex, figures=config.figures)
+    return no_cortex
 
 
-def _cut(runs: list[Recording], parts: tuple[str, ...], cutting: Cutting) -> list[mne.BaseEpochs]:
+def _cut(runs: list[Recording], parts: tuple[str, ...], config: Config) -> list[Piece]:
     """Cut trials; `parts` name each run's task or session, where those are conditions."""
-    cutting, wanted = cutting.copy(), cutting["conditions"]
+    cutting, wanted = config.cutting.copy(), config.cutting["conditions"]
     if parts and cutting["fixed_length"] and not isinstance(wanted, dict):
         cutting["conditions"] = list(parts)
     elif parts:
         pieces = []
         for part in dict.fromkeys(parts):
             own = [run for run, name in zip(runs, parts, strict=True) if name == part]
-            pieces += (epochs := _cut(own, (), cutting))
-            alone = len(wanted or epochs[0].event_id) == 1
-            epochs[0].event_id = {
-                part if alone else f"{part}/{name}": code
-                for name, code in epochs[0].event_id.items()
-            }
+            pieces += _cut(own, (), config)
+            for epochs in pieces[-1].values():
+                alone = len(wanted or epochs.event_id) == 1
+                epochs.event_id = {
+                    part if alone else f"{part}/{name}": code
+                    for name, code in epochs.event_id.items()
+                }
         return pieces
     elif isinstance(wanted, dict) and (present := present_conditions(runs, wanted)):
         cutting["conditions"] = present
@@ -130,4 +139,4 @@ def _cut(runs: list[Recording], parts: tuple[str, ...], cutting: Cutting) -> lis
             notes = Notes.of(runs[0].info)
             notes.tell(f"This subject has no marker for {quoted(missing)}.")
             notes.attach(runs[0].info)
-    return [make_epochs(runs, **cutting)]
+    return [replace(config, cutting=cutting).cut(runs)]

@@ -41,10 +41,10 @@ def test_a_full_size_file_from_download_to_report(site, cli, monkeypatch):
     site.pages["/BCICIV_1_mat.zip"] = content = Path("served.zip").read_bytes()
     monkeypatch.setenv("EEGCPGM_BCICIV1_SHA256", hashlib.sha256(content).hexdigest())
     code, text = cli("run", "--dataset", "bciciv1", "--subject", "g", "--out", "out")
-    assert code == 0 and "100 of “rest” and 100 of “right”" in " ".join(text.split())
+    assert code == 0 and "between “rest” and “right”" in " ".join(text.split()).lower()
     assert nmi(read_analysis("out").consensus["rest"], planted["rest"]) > 0.8
     html = Path("out/report.html").read_text(encoding="utf-8")
-    assert "Blankertz" in html and "rebound" in html
+    assert "Blankertz" in html and "rebound" in html and "100 of “rest” and 100 of “right”" in html
 
 
 def test_subject_a_has_no_right_hand(cli):
@@ -135,7 +135,7 @@ def test_the_physionet_script_and_flags(shared, monkeypatch, cli):
 
 def test_the_decoding_script(shared, monkeypatch):
     table = run_script("decoding.py", monkeypatch, 2, "--data-dir", shared)["table"]
-    assert table.shape == (6, 1) and table.loc["power and lagged coupling", "S002"] > 0.7
+    assert table.shape == (11, 1) and table.loc["power and lagged coupling", "S002"] > 0.7
 
 
 @pytest.mark.filterwarnings("ignore:Creating a dataset without passing data")  # MOABB, on h5py
@@ -157,3 +157,48 @@ def test_the_study_script(shared, monkeypatch):
     flags = ["--subjects", "12,13,14,15,19,21,22", "--jobs", 1]
     cohort = run_script("study.py", monkeypatch, shared / "eegmat", *flags)["cohort"]
     assert [test["n_subjects"] for test in cohort.between_subjects] == [7] * 3
+
+
+def test_a_cohort_of_physionet_chooses_its_runs(site, cli):
+    Path("data").mkdir()
+    for run in (3, 4):
+        raw = planted_raw(4, seed=run, markers=("T0", "T2"))
+        raw.export(f"data/S001R{run:02}.edf", verbose="error")
+    flags = ["--dataset", "physionet", "--figures", "none", "--jobs", 1, "--out", "out"]
+    for run, condition in ((3, "executed_right"), (4, "right")):
+        code, text = cli("cohort", *flags, "--subjects", 1, "--runs", run)
+        assert code == 0 and "1: analysed" in text
+        assert set(read_analysis("out/subjects/sub-1").conditions) == {"rest", condition}
+    assert 'runs = ["4"]' in Path("out/config.toml").read_text("utf-8")
+    assert "up to date" in cli("cohort", "--config", "out/config.toml", *flags)[1]
+    assert "the runs 1 to 14" in cli("cohort", *flags, "--runs", 15)[1]
+    assert "physionet only" in cli("cohort", "--dataset", "bciciv1", "--runs", 3, "--out", "o")[1]
+    text = cli("cohort", *flags, "--runs", "3,7", "--conditions", "rest,right")[1]
+    assert "are 'executed_left', 'executed_right', 'rest'" in text and site.requests == []
+
+
+@pytest.mark.parametrize("conditions", ["left_hand,feet", "left_hand=1,feet=2", "1,feet"])
+def test_moabbs_trials_start_at_its_interval_however_they_are_named(cli, monkeypatch, conditions):
+    from moabb.datasets import base, utils
+
+    class Triggered(base.BaseDataset):
+        def __init__(self):
+            super().__init__([1], 1, {"left_hand": 1, "feet": 2}, "Triggered", [2, 5], "imagery")
+
+        def _get_single_subject_data(self, subject):
+            raw = planted_raw(4).set_annotations(None)
+            line = np.zeros((1, raw.n_times))
+            line[0, 200:4200:500] = [1, 2] * 4
+            stim = mne.io.RawArray(line, mne.create_info(["stim"], 100, "stim"), verbose="error")
+            return {"0": {"0": raw.add_channels([stim])}}
+
+        def data_path(self, subject):
+            return []
+
+    monkeypatch.setattr(utils, "dataset_list", [Triggered])
+    Path("mne_data").mkdir()
+    command = ["cohort", "--dataset", "triggered", "--figures", "none", "--jobs", 1, "--out", "out"]
+    assert cli(*command, "--conditions", conditions)[0] == 0
+    trials = read_analysis("out/subjects/sub-1").trials.origins
+    assert [(trial.onset, trial.duration) for trial in trials] == [(t, 3) for t in range(4, 44, 5)]
+    assert "No subject has the marker '9'" in cli(*command, "--conditions", "1,9")[1]

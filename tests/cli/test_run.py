@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -25,7 +26,7 @@ def test_the_main_job_on_real_data(shared, cli, tmp_path):
     code, text = cli(
         "run", *files, "--conditions", "rest=T0,right=T2", "--figures", "main", "--out", tmp_path
     )
-    assert code == 0 and "scalp communities is not shown" in " ".join(text.split())
+    assert code == 0 and re.search("No change of [a-z, ]*scalp communities", " ".join(text.split()))
     assert len(text.split()) <= 200
     summary = summary_in(tmp_path)
     assert {name: c["n_trials"] for name, c in summary["conditions"].items()} == {

@@ -14,7 +14,9 @@ from mne_bids import BIDSPath, write_raw_bids
 
 from eegcpgm import read_analysis, read_cohort
 from eegcpgm.cli import main
+from eegcpgm.cohort.findings import study_findings
 from eegcpgm.cohort.group import combine_subjects
+from eegcpgm.findings import decide
 from eegcpgm.partitions import nmi
 from eegcpgm.report.cohort import write_group
 from eegcpgm.scalp.storage import read_subject
@@ -80,16 +82,21 @@ def test_the_group_result(serial):
     assert (test["n_subjects"], test["p_value"]) == (2, 0.25)
     assert pd.read_csv(serial / "cohort.tsv", sep="\t")["n_trials"].tolist() == [6] * 5
     html = (serial / "report.html").read_text(encoding="utf-8")
-    assert "p cannot fall below 0.25" in html and "03: This subject has no marker for" in html
+    assert (
+        "With only 2 subjects, the corrected p cannot fall below" in html
+        and "03: This subject has no marker for" in html
+    )
 
 
 def test_only_unfolded_figures_are_drawn_on_request(serial, tmp_path):
     subjects = {name: read_subject(serial / "subjects" / f"sub-{name}") for name in SUBJECTS}
-    study = read_cohort(serial)._study
-    write_group(tmp_path, combine_subjects(subjects, {}, 0), study, 99, [], "main")
+    study, group = read_cohort(serial)._study, combine_subjects(subjects, {}, 0)
+    table = {"findings": decide(study_findings(group, study, 99)), "courses": pd.DataFrame()}
+    table["measures"] = read_cohort(serial).measures
+    write_group(tmp_path, group, study, table, 99, [], "main")
     assert {path.stem for path in tmp_path.glob("figures/*")} == {"consensus"}
     # Nothing is shown, so there are no empty heads; the released files are written all the same.
-    write_group(tmp_path, combine_subjects(subjects, {}, 0), study, 99, [], "all")
+    write_group(tmp_path, group, study, table, 99, [], "all")
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "figures/links_1.svg" not in html and (tmp_path / "figures" / "links_1.svg").exists()
 

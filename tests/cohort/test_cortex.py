@@ -1,6 +1,7 @@
 """The group in the cortex, and the words and intervals of every test across subjects."""
 
 import copy
+import re
 from pathlib import Path
 
 import mne
@@ -12,17 +13,19 @@ from scipy import stats
 from eegcpgm import DataWarning, find_networks, read_cohort
 from eegcpgm._notes import Notes
 from eegcpgm.cohort import plots
-from eegcpgm.cohort.areas import area_measures, source_areas
+from eegcpgm.cohort.areas import gyrus_measures, source_areas
+from eegcpgm.cohort.findings import model_findings
 from eegcpgm.cohort.measures import CORTEX
 from eegcpgm.cohort.networks import group_cortex, subject_cortex
 from eegcpgm.cohort.participants import Participants
+from eegcpgm.cohort.pooling import members, pooled_networks
 from eegcpgm.cohort.record import Study
 from eegcpgm.cohort.storage import describe_cortex, describe_test, read_study
 from eegcpgm.cohort.study import Places, run_tests
 from eegcpgm.cortex.atlas import atlas_names
 from eegcpgm.datasets import simulate_networks
-from eegcpgm.report.cohort_effects import answers
-from eegcpgm.report.cohort_findings import _measure, cortex_finding
+from eegcpgm.findings import decide
+from eegcpgm.report.findings import first_screen
 from eegcpgm.stats.glm import interval_reach
 from eegcpgm.viz.style import offscreen
 from tests.scenarios import CAP_19
@@ -39,6 +42,10 @@ def planted():
     return epochs, truth, find_networks(epochs, n_permutations=9)
 
 
+def area_measures(networks):
+    return gyrus_measures(networks, [(8, 13)])
+
+
 def noise(n_subjects, seed=0):
     rng, keys = np.random.default_rng(seed), [*KINDS, *(CORTEX + kind for kind in KINDS)]
     return {
@@ -52,6 +59,12 @@ def study_of(measured, groups=None, n_trials=None):
     table = groups and Participants({"group": column}, set(measured))
     tests = run_tests(measured, [("a", "b")], table, PLACES, 199, 0, Notes(), n_trials)
     return Study(PLACES, np.zeros((3, 3)), tests, None)
+
+
+def words(study, index):
+    return " ".join(
+        first_screen(decide(model_findings(study, study.tests[index], "8-13", 199, "", "")))
+    )
 
 
 def test_the_areas_of_a_network_lose_coupling_and_not_power(planted):
@@ -83,7 +96,7 @@ def test_subjects_are_counted_saved_and_drawn(planted):
 
     arrays = {"positions": np.zeros((3, 3))}
     summary = {"cortex": describe_cortex(cortex, arrays), "comparisons": [], "channels": []}
-    again = read_study(summary | {"parameters": {"bands": []}}, arrays).cortex
+    again = read_study(summary | {"parameters": {"bands": []}, "format_version": 4}, arrays).cortex
     assert again.peaks.equals(cortex.peaks)
     with offscreen():
         [text] = plots.plot_networks(again, None, False).axes[4].get_legend().texts
@@ -92,27 +105,20 @@ def test_subjects_are_counted_saved_and_drawn(planted):
 
 
 @pytest.mark.parametrize(
-    ("controls", "patients", "words", "grows"),
-    [
-        (-0.1, 0.2, "reversed and stronger", True),
-        (-0.2, 0.1, "reversed and weaker", False),
-        (-0.1, -0.3, "stronger", True),
-        (0.3, 0.1, "weaker", False),
-        (0.0, -0.2, "stronger", True),
-        (-0.2, 0.2, "reversed", None),
-    ],
+    ("controls", "patients", "grows"),
+    [(-0.1, 0.2, True), (-0.2, 0.1, False), (-0.1, -0.3, True), (0.3, 0.1, False)],
 )
-def test_stronger_and_weaker_are_true(controls, patients, words, grows):
+def test_a_signed_link_is_given_by_its_ends_and_its_word_agrees(controls, patients, grows):
     measured = noise(32)
     for index, own in enumerate(measured.values()):
         own["a"]["lagged"][0] += controls if index < 24 else patients
     study = study_of(measured, ["control"] * 24 + ["patient"] * 8)
     test = study.tests[1]
-    assert f"in “patient”, {words} at A-B" in _measure(study, test, "lagged")
-    assert_allclose(np.array(test.ends("lagged"))[:, 0], [controls, patients], atol=0.02)
-    assert grows in (None, plots.growth(test, "lagged")[0] > 0)
-    assert "stronger" not in (of_change := _measure(study, study.tests[3], "lagged"))
-    assert "more " in of_change
+    test.measures.pop("cortex_lagged")  # so that the links answer
+    ends = re.search(r"at A-B \(from (\S+) to (\S+)\) is (\w+) by 0\.", words(study, 1))
+    assert_allclose([float(ends[1]), float(ends[2])], [controls, patients], atol=0.02)
+    assert ends[3] == ("higher" if patients > controls else "lower")
+    assert grows == (plots.growth(test, "lagged")[0] > 0)
 
 
 def test_intervals_are_students_and_cover_a_small_noisy_group():
@@ -132,32 +138,20 @@ def test_a_source_that_only_weakens_gets_a_caveat(zero_lag, doubted):
         own["b"]["cortex_lagged"][2] -= 0.2
         own["b"]["cortex_zero_lag"][2] += zero_lag
     study = study_of(measured)
-    text = str(cortex_finding(study, study.tests[0]))
-    assert "in “b”, lower at back" in text and ("Power can explain" in text) == doubted
+    text = words(study, 0)
+    assert "coupling in the back fell" in text and ("Power may explain" in text) == doubted
 
 
-@pytest.mark.parametrize(
-    ("column", "index", "claim"),
-    [
-        (None, 0, "Compared with “a”, power in “b” is lower in the back (-3.0 dB, 95% CI -3.0 to"),
-        ("xy", 2, "Compared with group “x”, power in “b” is lower for “y” in the back (-3.0 dB"),
-        ("xy", 3, "the change of power from “a” to “b” is more negative for “y” in the back"),
-        ("xyz", 2, "Between the groups of group, power in “b” is different in the back (range 6.0"),
-        (
-            [0.0, 2.0, 4.0, 6.0],
-            2,
-            "With higher group, power in “b” is lower in the back (-1.5 dB per unit",
-        ),
-    ],
-)
-def test_a_short_finding_has_the_planted_direction_place_and_size(column, index, claim):
-    measured = noise(24)
-    for subject, own in measured.items():
-        own["b"]["cortex_power"][2] -= 3 * (int(subject) % len(column) if column else 1)
-    study = study_of(measured, column and list(column * 12)[:24])
-    power, coupling = answers(study, study.tests[index])
-    assert claim in str(power.finding("")) and power.cell().text.startswith("back")
-    assert "is not shown" in str(coupling.finding("")) and not coupling.cell().shown
+def test_a_subject_is_no_member_by_resembling_itself():
+    """Six subjects have a network each, in regions of their own."""
+    maps = np.eye(6).repeat(5, axis=1)
+    graphs = (
+        np.einsum("sr,sq->srq", maps, maps)
+        * (1 - np.eye(30))
+        * np.linspace(1, 9, 6)[:, None, None] ** 4
+    )
+    [found] = pooled_networks([graphs], [1], 0)
+    assert not members(graphs, maps[:, None], found).any() and found.reliability[0] < 0.5
 
 
 def test_a_cohort_of_format_2_opens_and_draws_its_cortex():

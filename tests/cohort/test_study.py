@@ -69,7 +69,7 @@ def test_the_change_between_tasks_is_found_located_and_qualified(study):
     assert consistent["p_value"] == 2 * consistent["lagged_p_value"] < 0.01
     assert consistent["measures"]["lagged"]["peak"] == "F3-P4"
     assert "only that the recordings differ" in cohort.verdict[1]
-    assert "stronger at F3-P4" in cohort.verdict[2] and "in 13 of 13 subjects" in cohort.verdict[2]
+    assert re.search(r"lagged coupling at F3-P4 \(from .0.0. to .0.[3-9].\)", cohort.verdict[1])
     html = (out / "report.html").read_text("utf-8")
     assert 'href="subjects/sub-03/report.html"' in html and "Freedman and Lane" in html
     assert "Subject 11 is left out" in html and "no row in participants.tsv" in html
@@ -80,11 +80,18 @@ def test_the_report_opens_with_both_answers_and_has_a_row_for_each_test(study):
     html, opening = unescape((out / "report.html").read_text("utf-8")), cohort.summary["opening"]
     text = " ".join(opening)
     assert len(text.split()) <= 120 and all(html.count(each) == 1 for each in opening)
-    assert "stronger at F3-P4" in text and "at T8-O1" in text and "an association" in text
-    cells = re.findall('data-title="Lagged coupling">(.*?)<', html)
-    assert [cell.split()[0] for cell in cells] == ["F3-P4", "T8-O1", "T8-O1", "not"]
+    assert "at F3-P4" in text and "No effect of group on" in text
+    cells = re.findall('data-title="Coupling">(.*?)<', html)
+    assert sorted(cell.split()[0] for cell in cells) == ["F3-P4,", "not", "not", "not"]
+    # Eleven subjects give a small p, but not one that survives the sixteen primary tests.
+    table = pd.read_csv(out / "findings.tsv", sep="\t").query(
+        "by == 'group' and measure == 'lagged'"
+    )
+    row = table.iloc[0]
+    assert (row["place"], row["first"], row["second"]) == ("T8-O1", "'=ill", "well")
+    assert row["p_adjusted"] == pytest.approx(28 * row["p_value"]) and row["p_value"] < 0.01
     assert re.search(r"sampled at \d+ Hz, after leaving out", html) and "transition bands" in html
-    assert "Wipf" not in html and html.count("<details>") == html.count("</details>") > 4
+    assert "Wipf" not in html and html.count("<details>") == html.count("</details>") > 3
 
 
 def test_groups_differ_in_each_condition_and_not_in_the_change(study):
@@ -123,7 +130,7 @@ def test_three_groups_get_no_direction(bids, study, tmp_path):
     rows = [f"sub-{k:02}\t{'c' if k % 2 else 'ab'[k % 4 // 2]}" for k in range(13)]
     (root / "participants.tsv").write_text("\n".join(["participant_id\tsite", *rows]))
     cohort = analyze_cohort(root, out, task="rest,math", by="site", **OPTIONS)
-    assert "between the groups, different at T8-O1" in cohort.verdict[3]
+    assert "groups of site, 8-13 Hz lagged coupling at T8-O1 differs" in " ".join(cohort.verdict)
     with offscreen():
         [key] = cohort.plot_changes("rest, by site").legends[0].texts
     assert key.get_text() == "differs between the groups"
@@ -150,7 +157,7 @@ def test_the_config_repeats_it_and_another_column_redoes_no_subject(study, cli, 
     assert read_cohort(out).summary | {"files": 0} == cohort.summary | {"files": 0}
     flags = ["--by", "age", "--covariates", "sex,group", "--jobs", 1]
     code, text = cli("cohort", "--config", first / "config.toml", "--out", out, *flags)
-    assert code == 0 and "13 subjects: up to date" in text and "An effect of age" in text
+    assert code == 0 and "13 subjects: up to date" in text and "effect of age" in text
     assert tomllib.loads((out / "config.toml").read_text("utf-8"))["covariates"] == ["sex", "group"]
 
 
@@ -250,7 +257,7 @@ def test_one_condition_with_groups_in_the_cortex(tmp_path):
         assert len(cohort.plot_cortex().axes) == 5
         six = canvas(None, 2, 3, (2, 2))[1]
         assert cohort.plot_changes(cortex=True, axes=six) is six[0, 0].figure
-    assert "rest, by group: " in cohort.view_brain().get_standalone()
+    assert "A rhythm, in up to" in cohort.view_brain().get_standalone()  # power does not differ
 
 
 @pytest.mark.usefixtures("no_figures")

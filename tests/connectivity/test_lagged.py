@@ -3,10 +3,10 @@ import pytest
 from mne_connectivity import spectral_connectivity_epochs
 from numpy.testing import assert_allclose
 
-from eegcpgm.connectivity.fourier import cross_spectra
 from eegcpgm.connectivity.lagged import mim
 from eegcpgm.detection.weighted import weighted_partition
 from eegcpgm.partitions import nmi
+from eegcpgm.spectra import cross_spectra
 
 
 def test_mim_equals_mne_connectivity():

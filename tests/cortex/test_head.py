@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from joblib import Parallel, delayed
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 from scipy.spatial.transform import Rotation
 
@@ -29,6 +30,14 @@ def test_regions_are_compact_of_like_size_and_mirrored():
     assert max(pdist(sources.points[sources.regions == k]).max() for k in range(100)) < 0.05
     assert (centres[:50, 0] < 0).all() and (centres[50:, 0] > 0).all()
     assert_allclose(centres[:50] * [-1, 1, 1], centres[50:], atol=0.012)
+
+
+def test_every_source_lies_in_an_area_of_the_atlas():
+    sources, areas = module.template_sources(), fsaverage.desikan_killiany()
+    vertices = KDTree(fsaverage.cortex().points).query(sources.points)[1]
+    assert len(vertices) == 1154 and "unknown" not in areas[vertices]
+    assert len(set(atlas_names(sources.points))) == 68
+    assert ((module.vertex_regions(sources) < 0) == (areas == "unknown")).all()
 
 
 def test_known_landmarks_are_placed_in_words():

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from eegcpgm._notes import Notes
-from eegcpgm.connectivity.fourier import trial_spectra
 from eegcpgm.coupling.method import analyze_coupling, tell_of_untestable
 from eegcpgm.preprocessing.faults import Trial
 from eegcpgm.preprocessing.signals import Design
+from eegcpgm.spectra import trial_spectra
 
 BANDS = [(8, 13)]
 
@@ -16,7 +16,7 @@ def spectra_and_design(data, conditions):
     origins = [Trial(name, 0, 10.0 * index, 4.0) for index, name in enumerate(conditions)]
     names, positions = list(map(str, range(data.shape[1]))), np.zeros((data.shape[1], 3))
     design = Design(origins, sorted(set(conditions)), names, positions, Notes())
-    return trial_spectra(((trial, 100) for trial in data), 4, 100, BANDS), design
+    return trial_spectra([(trial, 100) for trial in data], BANDS), design
 
 
 def test_a_planted_lag_is_found_in_its_condition_and_at_its_channels():

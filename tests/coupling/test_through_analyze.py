@@ -7,10 +7,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from eegcpgm import DataWarning, analyze, compare_conditions, make_epochs, read_analysis
 from eegcpgm.datasets import simulate_networks
-from eegcpgm.report.opening import opening_findings
-from eegcpgm.report.subject_findings import lag_findings, map_findings
+from eegcpgm.report.scalp import mixing
 from eegcpgm.scalp.summary import summarize
-from tests.factories import NAMES, bare_epochs, physionet_epochs, planted_analysis, planted_epochs
+from tests.factories import (
+    NAMES,
+    bare_epochs,
+    opening_of,
+    physionet_epochs,
+    planted_analysis,
+    planted_epochs,
+)
 from tests.scenarios import drifting_blocks, random_split, with_evoked
 
 
@@ -30,23 +36,25 @@ def toy(n_channels=8, n_trials=24, seed=0):
 
 
 def test_a_patch_that_changes_network_is_lagged_coupling():
-    summary = summarize(analyze(simulated(change="membership", background=0.2)))
+    summary = summarize(analysis := analyze(simulated(change="membership", background=0.2)))
     [test] = summary.comparisons
     assert test.lagged_p_value < 0.01 and test.lagged_channels
-    simulated_, difference, *_ = map(str, opening_findings(summary))
-    assert "simulated" in simulated_ and "is found in “rest”" in str(*lag_findings(summary))
-    assert "Lagged coupling changed" in difference and "most at" in difference
+    assert analysis.lag_p_value["rest"] < 0.01
+    assert "lagged coupling over the whole head differs" in opening_of(analysis)
 
 
 def test_independent_sources_that_weaken_are_power_and_their_map_is_mixing():
-    summary = summarize(analyze(simulated(change="amplitude", coupling=0, background=0.2)))
+    analysis = analyze(simulated(change="amplitude", coupling=0, background=0.2))
+    summary = summarize(analysis)
     [test] = summary.comparisons
     assert test.zero_lag_p_value < 0.01 and test.lagged_p_value > 0.05
-    text = " ".join(
-        map(str, opening_findings(summary) + map_findings(summary) + lag_findings(summary))
+    text = opening_of(analysis)
+    assert (
+        "No change of lagged coupling" in text
+        and "to “task”, 8-13 Hz power at" in text
+        and "fell" in text
     )
-    assert "A change of lagged coupling is not shown" in text and "to “task”, power fell at" in text
-    assert "is not shown in “rest”" in text and "can be explained by mixing" in text
+    assert analysis.lag_p_value["rest"] > 0.05 and "can be explained by mixing" in mixing(summary)
     assert summary.conditions["rest"].mixing_nmi > 0.6
 
 
@@ -59,7 +67,7 @@ def test_the_twin_departs_from_a_map_that_lags_make():
     assert planted_analysis().mixing_nmi["rest"] == pytest.approx(1)  # these are in step
     lagged_only = analyze(epochs, 2, 0.4, measures="wpli", fmin=5, fmax=45)
     assert lagged_only.mixing_nmi["rest"] < 0.5
-    assert "may hold more than mixing" in str(map_findings(summarize(lagged_only))[1])
+    assert "may hold more than mixing" in mixing(summarize(lagged_only))
 
 
 def test_a_cue_locked_response_would_pass_for_coupling_if_it_stayed(monkeypatch):
@@ -148,14 +156,14 @@ def test_one_block_each_is_said_first(as_files):
     parts = [bare_epochs(data[::2], "a" * 6), bare_epochs(data[1::2], "b" * 6)]
     whole = bare_epochs(np.concatenate([data[::2], data[1::2]]), "a" * 6 + "b" * 6)
     with pytest.warns(DataWarning, match="No run holds both" if as_files else "one block each"):
-        summary = summarize(planted_analysis(parts if as_files else whole))
-    assert "only that the recordings differ" in str(opening_findings(summary)[0])
+        text = opening_of(planted_analysis(parts if as_files else whole))
+    assert "only that the recordings differ" in text
 
 
 def test_too_few_blocks_are_said_to_be():
     with pytest.warns(DataWarning, match="too few blocks.*below 0.33"):
-        summary = summarize(analyze(bare_epochs(toy(), ("a" * 6 + "b" * 6) * 2), 2, 0.3))
-    assert "too few blocks" in str(opening_findings(summary)[0])
+        text = opening_of(analyze(bare_epochs(toy(), ("a" * 6 + "b" * 6) * 2), 2, 0.3))
+    assert "can be shown, however large. With only 4 blocks" in text and "is shown" not in text
 
 
 def test_auto_is_blind_to_the_conditions():

@@ -70,3 +70,15 @@ def test_within_session_evaluation_finds_the_planted_rhythm(folder, tmp_path):
     power = FunctionTransformer(np.var, kw_args={"axis": 2})
     results = evaluation.process({"power": make_pipeline(power, LinearDiscriminantAnalysis())})
     assert results.score.tolist() == [1]
+
+
+@pytest.mark.filterwarnings("ignore")  # MOABB's and mne-bids' own, on writing the cache
+def test_moabbs_caches_tell_one_session_from_two(folder, tmp_path):
+    write_bciciv1_eval(folder, "g", [(0, 2), (1, 5), (0, 2), (-1, 4), (0, 2)])
+    cache = {"use": True, "save_array": True, "path": tmp_path / "cache"}
+    datasets = BCICIV1(folder), BCICIV1(folder, true_labels=folder)
+    for dataset, sessions in zip(datasets, [{"0train"}, {"0train", "1test"}], strict=True):
+        meta = LeftRightImagery().get_data(dataset, [7], cache_config=cache)[2]
+        assert set(meta.session) == sessions
+    assert len(list(cache["path"].rglob("*.npy"))) == 3
+    assert [dataset.code for dataset in datasets] == ["BCICIV1", "BCICIV1-Eval"]  # for the scores

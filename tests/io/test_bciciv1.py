@@ -1,7 +1,9 @@
+import shutil
 import tracemalloc
 
 import hdf5storage
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.io import savemat
@@ -55,6 +57,43 @@ def test_the_stand_in_has_its_known_values(shared):
     assert_allclose(text.get_data(), raw.get_data(stop=6000))
     assert markers_of(text)[:10] == markers_of(raw)[:10]
     assert_allclose(stored_positions(text.info), stored_positions(raw.info))
+
+
+def with_own_files(shared, folder, stem, n_times):
+    """Put a flat signal beside the dataset's own markers and header."""
+    if not (files := list((shared / "bciciv1-layout").glob(f"{stem}_*.txt"))):
+        pytest.skip("needs dataset 1's own marker and header files in ../shared/data")
+    for file in files:
+        shutil.copyfile(file, folder / file.name)
+    (path := folder / f"{stem}_cnt.txt").write_text(("0\t" * 58 + "0\n") * n_times)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("letter", "second", "n_times"), [("a", "foot", 190_594), ("g", "right", 190_602)]
+)
+def test_the_datasets_own_markers_and_headers(shared, tmp_path, letter, second, n_times):
+    raw = read_recording(with_own_files(shared, tmp_path, f"BCICIV_calib_ds1{letter}", n_times))
+    assert raw.annotations.count() == {"left": 100, second: 100, "rest": 100}
+    cues = [marker for marker in markers_of(raw) if marker[2] != "rest"]
+    assert letter != "a" or cues[0] == (20.9, 4, "foot")
+    assert np.median(np.diff([cue[0] for cue in cues])) == pytest.approx(8, abs=0.011)
+    assert {marker[1] for marker in markers_of(raw)} == {4}
+    assert (raw.info["sfreq"], Notes.of(raw.info).messages) == (100, [])
+
+    # Its ypos repeats xpos, so the template must do, and agree with the .mat files' positions.
+    true = pd.read_csv(shared / "bciciv1-layout" / "positions.tsv", sep="\t")
+    assert raw.ch_names == true.iloc[:, 0].tolist()
+    for ours, axis in zip(flatten(stored_positions(raw.info)).T, ("xpos", "ypos"), strict=True):
+        assert np.corrcoef(ours, true[axis])[0, 1] > 0.99
+
+
+def test_the_datasets_own_evaluation_header(shared, tmp_path):
+    path = with_own_files(shared, tmp_path, "BCICIV_eval_ds1g", 1000)
+    with pytest.raises(FileNotFoundError, match="true labels come apart"):
+        read_recording(path)
+    savemat(tmp_path / "BCICIV_eval_ds1g_1000Hz_true_y.mat", {"true_y": np.repeat([-1, 1], 5000)})
+    assert markers_of(read_recording(path)) == [(0, 5, "left"), (5, 5, "right")]
 
 
 @pytest.mark.parametrize("sfreq", [100, 1000])

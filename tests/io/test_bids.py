@@ -14,6 +14,7 @@ from eegcpgm.io.recordings.positions import stored_positions, template_positions
 from tests.io.factories import NAMES, make_raw, make_session, markers_of, write_raw
 
 OWN = "sub-1/ses-a/eeg/sub-1_ses-a_"
+PLACES = dict(zip(NAMES, template_positions(NAMES), strict=True))
 
 
 @pytest.fixture
@@ -112,3 +113,65 @@ def test_what_mne_bids_writes_is_read_as_it_reads_it(tmp_path):
     assert_allclose(stored_positions(ours.info), stored_positions(theirs.info), atol=1e-7)
     files = {file.name for file in input_files(run.fpath)}
     assert files == {file["file"] for file in Notes.of(ours.info).inputs} and len(files) == 7
+
+
+def test_sidecars_in_latin_1(tmp_path, path):
+    tables = {
+        "channels.tsv": "name\ttype\tunits\nF3\tGSR\tµS\nC3\tEEG\tµV\n",
+        "events.tsv": "onset\ttrial_type\n1\tfermés\n",
+        "electrodes.tsv": "name\tx\ty\tz\tmaterial\n"
+        + "".join(f"{n}\t{x}\t{y}\t{z}\tÉtain\n" for n, (x, y, z) in PLACES.items()),
+        "coordsystem.json": '{"EEGCoordinateUnits": "m", "Description": "tête"}',
+    }
+    for name, text in tables.items():
+        (tmp_path / f"{OWN}{name}").write_bytes(text.encode("latin-1"))
+    with (tmp_path / f"{OWN}events.tsv").open("ab") as file:  # a row from another program
+        file.write("2\tfermés\n".encode())
+    raw = read_recording(path)
+    assert raw.get_channel_types()[0] == "misc"
+    assert markers_of(raw) == [(1, 0, "fermés"), (2, 0, "fermés")]
+    assert_allclose(stored_positions(raw.info)[1:], template_positions(NAMES)[1:])
+    told = [text.split()[0] for text in Notes.of(raw.info).messages if "as Latin-1" in text]
+    assert told == [f"*_ses-a_{name}" for name in tables]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "ending"),
+    [
+        ("name x y z", "{n} {x} {y} {z}", "\n\n"),
+        ("name x y z", "{n} {x} {y} {z}", "\nECG n/a n/a n/a\n"),
+        ("name y x z", "{n} {y} {x} {z}", ""),
+        ("type z X y name", "cup {z} {x} {y} {n}", "\r\n"),
+        ("label x y z", "{n} {x} {y} {z}", ""),
+        ("number labels X Y Z", "1 {n} {x} {y} {z}", ""),
+        ("name x_m y_m z_m", "{n} {x} {y} {z}", "\nECG n/a n/a n/a\n\n"),
+        ("", "{n} {x} {y} {z}", "\n\n"),
+        ("label right front up", "{n} {x} {y} {z}", ""),  # by their order, as MNE reads them
+    ],
+)
+def test_a_table_as_the_montage(tmp_path, path, header, row, ending):
+    rows = [row.format(n=name, x=x, y=y, z=z) for name, (x, y, z) in PLACES.items()]
+    (table := tmp_path / "cap.tsv").write_text(
+        ("\n".join([header, *rows]) + ending).replace(" ", "\t")
+    )
+    positions = stored_positions(read_recording(path, montage=table).info)
+    assert_allclose(positions, template_positions(NAMES))
+
+
+def test_a_montage_takes_the_coordinate_system_beside_it(tmp_path):
+    names, true = [f"E{n}" for n in range(9)], template_positions(NAMES)
+    path, table = write_raw(tmp_path / "raw.fif", make_raw(names)), tmp_path / "my_electrodes.tsv"
+    write_electrodes(table, names, true @ np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]]) * 100)
+    content = {"EEGCoordinateSystem": "EEGLAB", "EEGCoordinateUnits": "cm"}
+    (tmp_path / "my_coordsystem.json").write_text(json.dumps(content))
+    assert_allclose(stored_positions(read_recording(path, montage=table).info), true, atol=1e-9)
+    write_electrodes(table, names, [["n/a"] * 3] * 9)
+    with pytest.raises(ValueError, match=r"my_electrodes\.tsv gives no electrode a position"):
+        read_recording(path, montage=table)
+
+
+def test_an_electrode_that_is_placed_twice_is_named(tmp_path, path):
+    places = template_positions(NAMES)
+    write_electrodes(table := tmp_path / "cap.tsv", [NAMES[1], *NAMES], [places[0], *places])
+    with pytest.warns(DataWarning, match=f"places '{NAMES[1]}' twice"):
+        assert_allclose(stored_positions(read_recording(path, montage=table).info), places)

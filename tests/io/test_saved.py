@@ -27,3 +27,11 @@ def test_another_kind_is_refused_by_name(tmp_path):
         open_result(tmp_path, ANALYSIS),
     ):
         pass
+
+
+def test_networks_do_not_remove_a_table_that_an_analysis_has_written_since(tmp_path):
+    steps = [(NETWORKS, "findings"), (ANALYSIS, "findings"), (NETWORKS, "networks_findings")]
+    for number, (kind, name) in enumerate(steps):
+        with save_result(tmp_path, kind, {"n": number}) as folder:
+            (folder / f"{name}.tsv").write_text(kind.name)
+    assert (tmp_path / "findings.tsv").read_text() == ANALYSIS.name

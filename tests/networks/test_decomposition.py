@@ -10,12 +10,16 @@ from numpy.testing import assert_allclose
 from scipy.linalg import subspace_angles
 from scipy.stats import unitary_group
 
-from eegcpgm.connectivity.fourier import cross_spectra
-from eegcpgm.networks.decomposition import lagged_coupling, without_mirror_images
+from eegcpgm.networks.decomposition import (
+    Decomposition,
+    lagged_coupling,
+    reduce_dimensions,
+    without_mirror_images,
+)
 from eegcpgm.networks.diagonalization import joint_diagonalization
 from eegcpgm.networks.lags import delay_allowance, lag_tests
 from eegcpgm.networks.overlap import inseparable_pairs, least_overlap
-from eegcpgm.networks.reduction import reduce_dimensions
+from eegcpgm.spectra import Spectra, cross_spectra
 
 
 def noise(rng, *shape):
@@ -38,17 +42,17 @@ def test_any_complex_mixture_is_undone(seed):
     assert converged and crosstalk(unit_sources) < 1e-3
 
 
-def test_real_matrices_give_phams_answer_as_pyriemann_has_it():
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_it_gives_phams_answer_as_pyriemann_has_it(is_complex):
     from pyriemann.geometry.ajd import ajd_pham
 
     rng = np.random.default_rng(0)
-    samples = rng.standard_normal((6, 6)) @ (
-        rng.lognormal(size=(40, 6, 1)) * rng.standard_normal((40, 6, 30))
-    )
-    matrices = samples @ samples.swapaxes(1, 2)  # which no matrix diagonalises exactly
-    ours = joint_diagonalization(matrices, np.full(40, 1 / 40), np.eye(6)).filters
+    mixing, sources = noise(rng, 6, 6), rng.lognormal(size=(40, 6, 1)) * noise(rng, 40, 6, 30)
+    samples = mixing @ sources if is_complex else mixing.real @ sources.real
+    matrices = samples @ samples.conj().swapaxes(1, 2)  # which no matrix diagonalises exactly
+    ours = joint_diagonalization(matrices, np.full(40, 1 / 40), np.eye(6))[0]
     theirs = ajd_pham(matrices, eps=1e-12, n_iter_max=200)[0]
-    assert not ours.imag.any() and crosstalk(ours @ np.linalg.inv(theirs)) < 1e-3
+    assert ours.imag.any() == is_complex and crosstalk(ours @ np.linalg.inv(theirs)) < 1e-3
 
 
 def test_the_reduction_keeps_the_rhythms_that_mnes_ssd_finds_and_a_strong_artefact():
@@ -62,7 +66,7 @@ def test_the_reduction_keeps_the_rhythms_that_mnes_ssd_finds_and_a_strong_artefa
         cross_spectra(spectra[:, (low <= freqs) & (freqs <= high)]).real
         for low, high in ((8, 13), (4, 6), (15, 17))
     )
-    filters = reduce_dimensions(band, flanks, 4).filters
+    filters = reduce_dimensions(band, flanks, 4)[0]
     assert_allclose(filters @ band @ filters.T, np.eye(4), atol=1e-9)
     assert np.abs(filters[3] @ mixing * sources.std(axis=1)).argmax() == 3
     signal, around = ({"l_freq": a, "h_freq": b} for a, b in ((8, 13), (4, 17)))
@@ -89,10 +93,18 @@ def best_filters(trials):
     return eigh(1j * mean.imag, mean.real)[1].conj().T[::-1]
 
 
-def n_shown(trials, filters, is_artefact=None, leaks=()):
+def n_shown(trials, filters, is_artefact=None, leaks=(), conditions=0):
     is_artefact = np.zeros(len(filters), bool) if is_artefact is None else is_artefact
+    conditions = np.broadcast_to(conditions, len(trials))
     found = lag_tests(
-        trials, filters, np.zeros(len(filters)), is_artefact, np.reshape(leaks, (-1, 8)), 0
+        trials,
+        conditions,
+        filters,
+        np.zeros(len(filters)),
+        is_artefact,
+        np.reshape(leaks, (-1, 8)),
+        1,
+        0,
     )
     return np.count_nonzero(found.p_values[~is_artefact] < 0.05)
 
@@ -117,6 +129,29 @@ def test_lagged_coupling_is_the_planted_coherence_and_a_mirror_image_goes(seed):
 def test_networks_are_counted_however_well_the_filters_were_fitted(n_lagged):
     counts = [n_shown(t, best_filters(t)) for t in (lagged_trials(s, n_lagged) for s in range(60))]
     assert min(counts) == n_lagged and np.mean(np.equal(counts, n_lagged)) > 0.88
+
+
+@pytest.mark.parametrize("n_conditions", [2, 3])
+def test_a_lag_that_runs_both_ways_is_found_and_noise_still_is_not(n_conditions):
+    conditions = np.arange(40) % n_conditions
+    filters = best_filters(trials := lagged_trials(0, 1))[:1]
+    trials[conditions == 1] = trials[conditions == 1].conj()
+    assert n_shown(trials, filters, conditions=conditions) == 1
+    assert n_shown(trials, filters) == 0 or n_conditions == 3  # where only a third cancels
+    nulls = (lagged_trials(seed, 0) for seed in range(60))
+    assert np.mean([n_shown(t, best_filters(t), conditions=conditions) > 0 for t in nulls]) < 0.12
+
+
+def test_a_fitted_decomposition_unmixes_other_windows():
+    rng = np.random.default_rng(0)
+    mixing = rng.standard_normal((7, 6))
+    mixing -= mixing.mean(axis=0)
+    fitted, other = (rng.lognormal(size=(40, 7, 6, 1)) * noise(rng, 40, 7, 6, 6) for _ in "ab")
+    windows = Spectra(mixing @ fitted, np.arange(8.0, 14), 1, 100)
+    decomposition = Decomposition((8, 13), [], 6).fit(windows)
+    found = decomposition.transform(windows._replace(values=mixing @ other)).values
+    assert crosstalk(np.einsum("twaf,twbf->ab", found, other.conj())) < 0.15
+    assert crosstalk(np.linalg.pinv(mixing) @ decomposition.patterns_) < 0.15
 
 
 def test_what_leaks_from_a_network_or_an_artefact_is_no_network():

@@ -3,8 +3,7 @@ import pytest
 
 from eegcpgm import DataWarning, compare_conditions, find_networks, read_networks, write_report
 from eegcpgm.datasets import simulate_networks
-from eegcpgm.report.network_findings import region_change
-from tests.factories import planted_analysis
+from tests.factories import opening_of, planted_analysis
 
 
 @pytest.fixture(scope="module")
@@ -53,4 +52,6 @@ def test_too_few_trials_are_said_beside_the_finding_also_after_saving(epochs, tm
         few = find_networks(epochs[rows])
     few.save(tmp_path)
     for networks in (few, read_networks(tmp_path)):
-        assert "p cannot fall below 0.1" in str(region_change(networks, *networks.comparisons))
+        assert "With only 6 trials to permute, the corrected p cannot fall" in opening_of(
+            None, networks
+        )

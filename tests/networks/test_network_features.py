@@ -3,6 +3,7 @@ import pickle
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -19,12 +20,12 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
 import eegcpgm
-from eegcpgm import DataWarning, NetworkFeatures
-from eegcpgm._delays import Delays
-from eegcpgm.connectivity.bands import band_coefficients
+from eegcpgm import DataWarning, NetworkFeatures, make_epochs
 from eegcpgm.connectivity.tangent import log_map
-from eegcpgm.preprocessing.delays.align import apply_delays
-from eegcpgm.preprocessing.delays.fitted import FittedDelays
+from eegcpgm.networks.features import _band_coefficients as band_coefficients
+from eegcpgm.networks.features import _targets as targets
+from eegcpgm.preprocessing.delays.align import ChannelDelays
+from tests.factories import rebuilt
 
 SFREQ = 100
 
@@ -177,19 +178,20 @@ def test_delays_are_measured_in_fit_and_removed_once():
     def error(fitted, X):
         """Compare the lagged features with those of the trials that never had a delay."""
         unaligned = copy.copy(fitted)
-        unaligned._delays = FittedDelays(np.zeros(fitted.n_channels_))
+        unaligned._delays = ChannelDelays.known((8, 30), np.zeros(fitted.n_channels_))
         truth = unaligned.transform(clean[:4])
         return np.linalg.norm(fitted.transform(X[:4]) - truth) / np.linalg.norm(truth)
 
     fitted = NetworkFeatures(**options).fit(late)
     expected = np.equal(late.ch_names, "Cz") / late.info["sfreq"]
     assert_allclose(fitted.delays_, expected, atol=5e-4)
-    aligned = apply_delays(late, Delays("found", {"Cz": expected.max()}))
-    assert max(error(fitted, X) for X in (late, late.get_data(), aligned)) < 0.2
-    assert error(fitted, aligned.get_data()) > 0.4  # an array cannot say that it is aligned
+    aligned = make_epochs(late, band_pass=False)
+    assert max(error(fitted, X) for X in (late, late.get_data(), aligned, aligned.get_data())) < 0.2
 
     fitted = NetworkFeatures(**options).fit(aligned)
-    assert_allclose(fitted.delays_, expected)
+    assert_allclose(fitted.delays_, expected, atol=5e-4)
+    without_notes = NetworkFeatures(**options).fit(rebuilt(aligned))
+    assert_allclose(without_notes.transform(aligned), fitted.transform(rebuilt(aligned)), atol=1e-9)
     assert max(error(fitted, X) for X in (late, aligned.get_data(), aligned)) < 0.2
 
     fitted = NetworkFeatures(**options, align=False).fit(late)
@@ -265,3 +267,59 @@ def test_real_imagery_is_decoded_on_held_out_runs(shared):
     epochs = eegcpgm.make_epochs(runs, ["left", "right"], fmin=8, fmax=30)
     folds = {"cv": LeaveOneGroupOut(), "groups": epochs.metadata["run"]}
     assert auc(epochs, epochs.events[:, 2], NetworkFeatures(), **folds) > 0.9
+
+
+@pytest.mark.parametrize("factor", [1e-6, 1e-3, 1e3, 1e6])
+def test_another_unit_than_fit_saw_is_refused(factor):
+    X, y = simulate("power", 12)
+    fitted = NetworkFeatures(SFREQ).fit(X, y)
+    for other in (factor * X, factor * X[:1], as_epochs(factor * X)):
+        with pytest.raises(ValueError, match=r"unit seems to differ.*microvolts"):
+            fitted.transform(other)
+    assert np.isfinite(fitted.transform(np.r_[30 * X, 0 * X, 0 * X])).all()
+
+
+def test_a_few_trials_in_another_unit_are_named():
+    X, y = simulate("power", 12)
+    fitted = NetworkFeatures(SFREQ).fit(X, y)
+    X[9:] *= 1e6
+    for step in (fitted.transform, fitted.fit):
+        with pytest.raises(ValueError, match=r"Trial 9 is about .e\+0[56] times"):
+            step(X)
+
+
+def test_milliseconds_give_the_features_of_seconds():
+    X, _ = simulate("power", 30)
+    times = np.random.default_rng(0).integers(300, 900, 30)
+    expected = NetworkFeatures(SFREQ).fit_transform(X, times / 1000)
+    as_objects, as_spans = (times / 1000).astype(object), times.astype("timedelta64[ms]")
+    for same in (times, times.astype(float), times.tolist(), as_objects, as_spans):
+        assert_allclose(NetworkFeatures(SFREQ).fit_transform(X, same), expected, atol=1e-9)
+    assert NetworkFeatures(SFREQ).fit(X, pd.Categorical(times)).target_type_ == "classes"
+    with pytest.raises(ValueError, match="y contains NaN"):
+        NetworkFeatures(SFREQ).fit(X, np.r_[np.nan, times[1:]])
+
+
+@pytest.mark.parametrize("n_trials", [10, 40, 200, 2000])
+@pytest.mark.parametrize("step", [1, 4, 1000 / 60])
+def test_reaction_times_are_continuous_at_any_number_and_resolution(n_trials, step):
+    times = 250 + np.random.default_rng(0).lognormal(5.3, 0.5, n_trials)
+    assert targets((step * (times // step)).round(), times)[0] == "continuous"
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [769, 770],
+        [769, 770, 771, 772] * 5 + [276, 1023, 32766],
+        [10, 200, 3000] * 2,
+        [True, False] * 3,
+        np.arange(101, 141),
+        np.arange(80) % 40 * 100.0,
+        np.random.default_rng(0).integers(100, size=150),
+        np.add.outer([100, 200, 300, 400], range(5)).repeat(3),
+    ],
+)
+def test_codes_stay_classes(labels):
+    kind, columns = targets(labels, labels)
+    assert kind == "classes" and columns.shape == (len(labels), len(set(labels)))

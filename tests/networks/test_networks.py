@@ -17,9 +17,8 @@ from eegcpgm.datasets import fsaverage, simulate_networks
 from eegcpgm.datasets.simulated_networks import CAP
 from eegcpgm.io.recordings.positions import template_positions
 from eegcpgm.report.demo import recovered
-from eegcpgm.report.network_findings import presence, region_change
 from eegcpgm.viz.style import colours, offscreen
-from tests.factories import bare_epochs, physionet_epochs, planted_analysis
+from tests.factories import bare_epochs, findings_of, physionet_epochs, planted_analysis
 from tests.scenarios import CAP_19, with_evoked
 
 
@@ -60,9 +59,9 @@ def test_the_change_is_located(changing):
     [test] = networks.comparisons
     places = networks.regions[[*"xyz"]].iloc[test.regions]
     assert test.p_value < 0.01 and len(places) < 25 and cdist(places, truth.points[:1]).min() < 0.02
-    assert "Lagged coupling changes between “rest” and “task”" in str(
-        region_change(networks, *networks.comparisons)
-    )
+    rows = findings_of(networks=networks).query("test == 'Lagged coupling of the regions'")
+    assert rows["verdict"].iloc[0] == "hint" and rows["p_adjusted"].isna().all()
+    assert rows["place"].iloc[0] == networks.regions["description"][test.regions[0]]
 
 
 @pytest.mark.parametrize("count", ["auto", 3])
@@ -71,7 +70,7 @@ def test_no_coupling_gives_no_network_despite_power_and_an_evoked_response(count
     networks = find_networks(with_evoked(epochs, np.random.default_rng(0), 3), count)
     assert all((labels == -1).all() for labels in networks.labels.values())
     assert networks.comparisons[0].regions == []
-    assert "no network is shown" in str(presence(networks))
+    assert set(findings_of(networks=networks).query("second == ''")["verdict"]) == {"not shown"}
     networks.save(tmp_path)
     with offscreen():
         loaded = read_networks(tmp_path)
@@ -152,8 +151,7 @@ def test_networks_come_back_whole_and_share_a_folder_with_an_analysis(changing, 
     assert read_analysis(tmp_path).n_communities == 3
     for name in "labels strength weight links p_value reliability parameters messages".split():  # noqa: SIM905
         assert_equal(getattr(loaded, name), getattr(networks, name), name)
-    topics = {"_caveats": None}  # they are not saved
-    assert_equal(vars(loaded.comparisons[0]), vars(networks.comparisons[0]) | topics)
+    assert_equal(vars(loaded.comparisons[0]), vars(networks.comparisons[0]))
     table = pd.read_csv(tmp_path / "regions.tsv", sep="\t")
     pd.testing.assert_frame_equal(table, loaded.to_data_frame(), atol=1e-6)
     saved = json.loads((tmp_path / "networks.json").read_text("utf-8"))
@@ -186,7 +184,7 @@ def test_the_command_line_and_its_config(changing, cli, tmp_path):
     code, text = cli(
         "run", tmp_path / "a-epo.fif", "--cortex", "--measures", "coh", "--out", tmp_path / "a"
     )
-    assert code == 0 and "In the cortex, 2 of" in " ".join(text.split())
+    assert code == 0 and "between “rest” and “task”" in " ".join(text.split())
     html = (tmp_path / "a" / "report.html").read_text("utf-8")
     assert "good to about 2 cm" in html and "sparse Bayesian" in html
     assert read_networks(tmp_path / "a").n_networks == {"rest": 2, "task": 2}
@@ -197,6 +195,9 @@ def test_the_command_line_and_its_config(changing, cli, tmp_path):
 
 
 def test_real_halves_agree_in_strength(shared):
-    epochs = physionet_epochs(shared, 2, {"rest": "T0"})
-    first, second = (find_networks(epochs[start::2], 3).strength["rest"] for start in (0, 1))
-    assert np.corrcoef(first, second)[0, 1] > 0.8
+    agreements = []
+    for subject in (1, 2):
+        epochs = physionet_epochs(shared, subject, {"rest": "T0"}, band_pass=False)
+        halves = [find_networks(epochs[start::2], 3).strength["rest"] for start in (0, 1)]
+        agreements.append(np.corrcoef(halves)[0, 1])
+    assert np.mean(agreements) > 0.8

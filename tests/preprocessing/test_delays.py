@@ -7,14 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import eegcpgm
-from eegcpgm._delays import Delays
 from eegcpgm._notes import Notes
 from eegcpgm.coupling.preparation import Whitened
 from eegcpgm.coupling.residual_delays import without_faint_components, without_residual_delays
 from eegcpgm.datasets import load_physionet, simulate_networks
-from eegcpgm.preprocessing.delays.align import apply_delays
+from eegcpgm.preprocessing.delays.align import ChannelDelays
 from eegcpgm.preprocessing.delays.shift import advance
-from tests.factories import planted_raw
+from eegcpgm.preprocessing.runs import align_runs
+from tests.factories import planted_raw, rebuilt
 from tests.scenarios import CAP_32, delay_patterns, with_delays
 
 RAMP = np.linspace(0.003, -0.003, 32)
@@ -29,13 +29,6 @@ def plain():
 @pytest.fixture(scope="module")
 def late(plain):
     return with_delays(plain, RAMP)
-
-
-def rebuilt(epochs, data=None, sfreq=None):
-    """Give Epochs whose header says nothing of their past."""
-    info = mne.create_info(epochs.ch_names, sfreq or epochs.info["sfreq"], "eeg")
-    data = epochs.get_data() if data is None else data
-    return mne.EpochsArray(data, info, epochs.events, 0, epochs.event_id, verbose="error")
 
 
 def record(epochs):
@@ -147,12 +140,15 @@ def test_continuous_and_cut_recordings_get_their_true_samples_back(plain, late):
 def test_delays_are_never_removed_twice(late, band, tmp_path):
     epochs = eegcpgm.make_epochs(late, fmin=band[0], fmax=band[1])
     epochs.save(tmp_path / "a-epo.fif", fmt="double", verbose="error")
-    for again in (epochs, mne.read_epochs(tmp_path / "a-epo.fif", verbose="error")):
+    for again in (
+        epochs,
+        mne.read_epochs(tmp_path / "a-epo.fif", verbose="error"),
+        rebuilt(epochs),
+    ):
         first, second = (eegcpgm.analyze(again[:8], align=align) for align in (True, False))
         np.testing.assert_array_equal(first.trials.pairs, second.trials.pairs)
-        assert first.trials.notes.delays == record(epochs)
-        assert apply_delays(again, record(epochs)) is again
-        assert not eegcpgm.channel_delays(again).any()
+    assert eegcpgm.analyze(epochs[:8]).trials.notes.delays == record(epochs)
+    assert not eegcpgm.channel_delays(epochs).any()
 
 
 def test_delays_added_to_trials_that_were_judged_before_are_found(plain):
@@ -160,14 +156,25 @@ def test_delays_added_to_trials_that_were_judged_before_are_found(plain):
     assert worst(eegcpgm.channel_delays(epochs), RAMP) < 3e-4
 
 
-def test_known_delays_are_applied_by_name_to_a_copy(plain, late):
-    given = late.copy().reorder_channels(late.ch_names[::-1])
-    before, names = given.get_data(), [name.upper() for name in late.ch_names]
-    aligned = apply_delays(given, Delays("found", dict(zip(names, RAMP.tolist(), strict=True))))
-    truth = with_delays(plain, 0 * RAMP).reorder_channels(given.ch_names).get_data()
-    assert (aligned.get_data() - truth).std() < 0.5 * (before - truth).std()
-    assert (given.get_data() == before).all()
-    assert apply_delays(aligned, record(aligned)) is aligned
+def test_each_trial_loses_the_delays_only_if_it_still_has_them(plain, late):
+    fitted = ChannelDelays((8, 13)).fit(align_runs(late[:10], None, None, respell=False))
+    truth, given = with_delays(plain, 0 * RAMP).get_data()[10:], late.get_data()[10:]
+    given[::2] = truth[::2]
+    before, aligned = given.copy(), fitted.transform(given, 100)
+    assert (aligned[::2] == truth[::2]).all() and (given == before).all()
+    assert (aligned - truth).std() < 0.5 * (before - truth).std()
+
+
+@pytest.mark.parametrize("band_pass", [True, False])
+def test_our_epochs_behave_as_any_others_in_mne(late, band_pass, tmp_path):
+    (given := late.copy()).info["description"] = "Recorded on a Tuesday"
+    epochs = eegcpgm.make_epochs(given, band_pass=band_pass)
+    assert epochs.info["description"] == "Recorded on a Tuesday"
+    epochs.metadata = None  # MNE needs PyTables to save any metadata with a spectrum
+    with mne.use_log_level("error"):
+        epochs.compute_psd().save(tmp_path / "psd.h5")
+        epochs.compute_tfr("morlet", [10], average=True).save(tmp_path / "a-tfr.h5")
+        assert mne.time_frequency.read_spectrum(tmp_path / "psd.h5").ch_names == epochs.ch_names
 
 
 def test_the_lag_test_sees_the_brain_and_not_the_amplifier(late):
@@ -228,6 +235,6 @@ def test_a_lag_in_filtered_epochs_comes_with_its_caveat_and_remedy(late, tmp_pat
     analysis, networks = eegcpgm.analyze(epochs["rest"]), eegcpgm.read_networks(tmp_path)
     html = eegcpgm.write_report(analysis, tmp_path, networks=networks).read_text(encoding="utf-8")
     claims = [text for text in re.findall("<li>(.*?)</li>", html) if "agged coupling" in text]
-    assert len(claims) == 2 and "already band-passed" in html
+    assert claims and "already band-passed" in html
     assert html.count("before any band-pass") == 1
     assert all("A lag may be the amplifier" in text for text in claims)

@@ -88,8 +88,9 @@ def test_unknown_names_run_but_not_with_csd():
 def test_epochs_keep_their_span_and_are_filtered():
     time = np.arange(500) / 100
     alpha = np.sin(2 * np.pi * (10 + np.arange(18)[:, None] / 9) * time)
-    given = bare_epochs(np.array([alpha + np.sin(2 * np.pi * 30 * time)] * 3), names=NAMES)
-    assert make_epochs(given).get_data().shape == (3, 18, 500)
+    beta = np.sin(2 * np.pi * 30 * time)
+    given = bare_epochs(np.array([k * alpha + beta for k in (1, -1)]), names=NAMES)
+    assert make_epochs(given).get_data().shape == (2, 18, 500)
     assert_allclose(make_epochs(given, tmin=1, tmax=4).get_data()[0], alpha[:, 100:400], atol=0.02)
     with pytest.raises(ValueError, match="span 0 to 5 s"):
         make_epochs(given, tmax=6)

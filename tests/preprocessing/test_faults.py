@@ -93,7 +93,7 @@ def test_only_the_touched_trial_is_dropped(fault, reason):
     with pytest.warns(DataWarning, match="Dropped 1 of the trials"):
         epochs = make_epochs(spoil(fault), BOTH, reject=100e-6)
     assert notes_of(epochs)["dropped_trials"] == [
-        {"condition": "rest", "run": 0, "onset": 12, "reason": reason}
+        {"condition": "rest", "run": 0, "onset": 12, "original_index": 2, "reason": reason}
     ]
     assert_allclose(epochs.get_data(), np.delete(planted_epochs().get_data(), 2, 0), atol=1e-7)
 

@@ -26,7 +26,7 @@ def joined(parts, **options):
 
 
 def origins(epochs):
-    _, runs, onsets, _ = zip(*epoch_origins(epochs, [], Notes()), strict=True)
+    _, runs, onsets, *_ = zip(*epoch_origins(epochs, [], Notes()), strict=True)
     return list(runs), list(onsets)
 
 

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from eegcpgm import DataWarning, make_epochs, read_recording
-from eegcpgm.preprocessing import suspects
 from eegcpgm.preprocessing.noise import find_noise
 from eegcpgm.preprocessing.runs import align_runs
 from eegcpgm.preprocessing.signals import usable_signals
@@ -70,6 +69,7 @@ def test_cleaning_equals_leaving_them_out_by_hand_before_the_reference():
             "condition": "task",
             "run": 0,
             "onset": 17,
+            "original_index": 3,
             "reason": "artefact: a blink, movement or step",
         }
     ]
@@ -87,10 +87,12 @@ def test_epochs_can_be_cleaned_later(cut):
     assert signals.notes.preprocessing["clean"] and named(signals.notes.messages) == ([], [])
 
 
-def test_our_epochs_are_examined_again_only_if_they_changed(monkeypatch):
-    epochs, calls = make_epochs(dirty_raw()), []
-    monkeypatch.setattr(suspects, "find_noise", lambda *a: calls.append(1) or find_noise(*a))
-    assert named(signals_of(epochs).notes.messages) == (["C3"], [3]) and not calls
+def test_our_epochs_mark_their_suspects_and_later_damage_is_named_too():
+    epochs = make_epochs(dirty_raw())
+    assert np.flatnonzero(epochs.metadata["suspect"] != "").tolist() == [3]
+    epochs.metadata = epochs.metadata.iloc[:, ::-1].assign(own=1)  # no order of columns matters
+    assert named(signals_of(epochs).notes.messages) == (["C3"], [3])
+    assert [trial.onset for trial in signals_of(epochs).origins[:2]] == [2, 7]
     epochs.get_data(copy=False)[7] *= 20
     epochs.get_data(copy=False)[:, [4, 9]] *= 20
     assert named(signals_of(epochs).notes.messages) == (["C3", "T8"], [3, 7])

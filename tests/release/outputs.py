@@ -1,5 +1,6 @@
 """Describe what the commands write, and what their results hold, from a small simulated study."""
 
+import json
 import re
 import warnings
 from pathlib import Path
@@ -87,3 +88,20 @@ def attributes(folder):
         kind: [name for name in dir(result) if not name.startswith("_") and name not in PRIVATE]
         for kind, result in results.items()
     }
+
+
+def fields(folder):
+    """Map each table to its columns, and each summary to its keys, in the files and in Python."""
+    found = {}
+    for command, names in files(folder).items():
+        for name in names:
+            path, key = folder / command / name, f"{command}/{name}"
+            if name.endswith(".tsv"):
+                found[key] = path.read_text("utf-8").partition("\n")[0].split("\t")
+            elif name.endswith(("summary.json", "networks.json")):
+                found[key] = list(json.loads(path.read_text("utf-8")))
+    results = [eegcpgm.read_networks(folder / "run"), eegcpgm.read_cohort(folder / "cohort")]
+    for result in results:
+        tables = {name: table for name, table in vars(result).items() if hasattr(table, "columns")}
+        found |= {f"{type(result).__name__}.{name}": list(table) for name, table in tables.items()}
+    return found

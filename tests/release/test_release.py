@@ -9,6 +9,7 @@ import pytest
 import scipy
 
 import eegcpgm
+from eegcpgm.cohort.areas import source_areas
 from eegcpgm.io.results import is_intact, read_summary
 from eegcpgm.viz.style import offscreen
 from tests.factories import PLANTED
@@ -74,6 +75,13 @@ def test_commands_keep_writing_their_files(pinned, written):
         assert set(old) <= set(now[command]), command
 
 
+@pinning("fields")
+def test_tables_keep_their_columns_and_summaries_their_keys(pinned, written):
+    now = outputs.fields(written)
+    for name, old in pinned.items():
+        assert set(old) <= set(now[name]), name
+
+
 @pinning("cpgm")
 @pytest.mark.skipif(
     np.lib.NumpyVersion(scipy.__version__) < "1.16.0",
@@ -124,6 +132,7 @@ def test_a_subject_of_format_1_can_be_worked_on(tmp_path):
     report = eegcpgm.write_report(analysis, tmp_path).read_text(encoding="utf-8")
     assert "saved without its spectra" in report
     assert np.all(analysis.symmetry[::2] > 0.99)
+    assert analysis.to_data_frame()["original_index"].isna().all()
 
 
 @pytest.mark.parametrize("kind", ["cohort", "graph"])
@@ -175,3 +184,21 @@ def test_networks_and_a_cohort_of_format_3_open_whole(tmp_path):
         pd.testing.assert_frame_equal(table, saved, atol=1e-6)
     with offscreen():
         assert cohort.plot_rhythms().axes
+
+
+@pytest.mark.parametrize("name", ["format_2/networks", "format_3/subject"])
+def test_networks_keep_the_sources_that_they_were_saved_with(name):
+    networks = eegcpgm.read_networks(HERE / name)
+    condition = max(networks.n_networks, key=networks.n_networks.get)
+    assert len(networks._sources.points) == 1216
+    drawn = {int(label.name[8]) for label in networks.to_labels(condition)}
+    assert drawn == set(networks.reliability[condition])
+    with offscreen():
+        assert networks.plot_cortex().axes[0].images
+
+
+def test_a_cohort_of_format_3_draws_its_own_areas():
+    cohort = eegcpgm.read_cohort(HERE / "format_3" / "cohort")
+    assert cohort.summary["cortex"]["areas"] == source_areas()[0]
+    with offscreen():
+        assert cohort.plot_changes(cortex=True).axes[0].images

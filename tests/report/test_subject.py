@@ -7,52 +7,46 @@ import pandas as pd
 import pytest
 
 from eegcpgm import DataWarning, analyze, make_epochs, read_analysis, write_report
-from eegcpgm.datasets import load_physionet, simulate_session
-from eegcpgm.report.finding import About, Finding, first_screen
+from eegcpgm.datasets import simulate_session
 from eegcpgm.report.methods import methods
-from eegcpgm.report.opening import opening_findings
 from eegcpgm.report.page import Page
 from eegcpgm.report.wording import p_text
 from eegcpgm.scalp.summary import summarize
-from tests.factories import bare_epochs, planted_analysis, planted_epochs
+from tests.factories import bare_epochs, findings_of, opening_of, planted_analysis, planted_epochs
 
 
 def test_a_difference_is_reported_as_one():
-    summary = summarize(planted_analysis(planted_epochs(n_trials=10)))
-    text = " ".join(map(str, opening_findings(summary)))
-    assert (
-        "of “rest” and “task” differ (p = 0.001" in text and "lagged coupling is not shown" in text
-    )
+    text = opening_of(planted_analysis(planted_epochs(n_trials=10)))
+    assert "“rest” and “task”, scalp communities differ (corrected p = 0.006" in text
+    assert re.search("No change of [a-z ]*lagged coupling", text)
 
 
 def test_a_null_result_is_reported_as_one():
     same = bare_epochs(planted_epochs(n_trials=12)["rest"].get_data(), "ab" * 6)
-    text = " ".join(map(str, opening_findings(summarize(planted_analysis(same)))))
-    assert "A difference between “a” and “b” is not shown" in text
-    assert "no difference" not in text.lower() and "” differ" not in text
-
-
-def test_an_electrode_that_the_whole_head_does_not_confirm_is_a_lead(shared):
-    epochs = make_epochs(load_physionet(10, data_dir=shared), ["rest", "left", "right"])
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
-        text = " ".join(map(str, opening_findings(summarize(analyze(epochs)))))
-    assert re.search(r"power fell at C4 \(by 2.\d dB\), but that is only a lead", text)
-    assert "None of the 3 contrasts is significant" in text
+    text = opening_of(planted_analysis(same))
+    assert text.startswith("No change of") and "between “a” and “b” is shown" in text
+    assert "differ" not in text
 
 
 def test_six_confounded_conditions_fit_the_first_screen():
     data = planted_epochs(n_trials=12).get_data()
     names = [f"block number {k}" for k in range(6) for _ in range(4)]
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        summary = summarize(planted_analysis(bare_epochs(data, names), measures="coh"), 19)
-    text = " ".join(map(str, opening_findings(summary)))
+        text = opening_of(
+            planted_analysis(bare_epochs(data, names), measures="coh"), n_permutations=19
+        )
     assert text.count("one after the other") == 1 and "lagged coupling" in text
     assert len(text.split()) <= 120
 
 
-def test_a_caveat_stays_with_the_first_finding_that_it_limits():
-    found = [Finding(About.CORTEX, f"{k} " * 50, ["But."]) for k in range(3)]
-    assert [each.caveats for each in first_screen([], found)] == [["But."], []]
+def test_the_saved_table_is_the_one_that_the_report_words(tmp_path):
+    analysis = planted_analysis(planted_epochs(n_trials=10))
+    html = write_report(analysis, tmp_path, figures="none").read_text("utf-8")
+    saved, table = pd.read_csv(tmp_path / "findings.tsv", sep="\t"), findings_of(analysis)
+    pd.testing.assert_series_equal(saved["p_adjusted"], table["p_adjusted"], rtol=1e-5)
+    assert saved["null"].notna().all() and saved["null"][0] in html
+    assert (saved["p_adjusted"].isna() == (saved["family"] == "exploratory")).all()
+    assert len(saved.query("test == 'Power at the electrodes'")) == 18
 
 
 def test_p_values_keep_their_side_of_the_threshold():
@@ -87,10 +81,10 @@ def test_names_stay_text_and_nothing_is_written_elsewhere(tmp_path):
     assert read_analysis(out).ch_names == epochs.ch_names
     sources = re.findall(r'(?:src|href)="(?!#)(.{22})', html)
     assert set(sources) == {"data:image/png;base64,"}
-    assert len(list(out.glob("figures/*.png"))) == len(list(out.glob("figures/*.svg"))) == 12
+    assert len(list(out.glob("figures/*.png"))) == len(list(out.glob("figures/*.svg"))) == 13
 
 
-@pytest.mark.parametrize(("figures", "most"), [("main", 2), ("none", 0)])
+@pytest.mark.parametrize(("figures", "most"), [("main", 3), ("none", 0)])
 def test_only_unfolded_figures_are_drawn_on_request(figures, most, tmp_path):
     html = write_report(planted_analysis(), tmp_path, figures=figures).read_text("utf-8")
     unfolded = re.sub("<details>.*?</details>", "", html, flags=re.S)

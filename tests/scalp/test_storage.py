@@ -36,7 +36,7 @@ def test_the_files_hold_what_is_documented(tmp_path):
     analysis.save(tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
     task, row = summary["conditions"]["task"], analysis.representative["task"]
-    assert summary["format_version"] == 3 and (task["n_trials"], task["representative_trial"]) == (
+    assert summary["format_version"] == 4 and (task["n_trials"], task["representative_trial"]) == (
         6,
         row,
     )
@@ -45,7 +45,7 @@ def test_the_files_hold_what_is_documented(tmp_path):
         summary["comparisons"][0]["p_value"] == compare_conditions(analysis, "rest", "task").p_value
     )
     table = pd.read_csv(tmp_path / "communities.tsv", sep="\t")
-    assert list(table) == ["condition", "trial", "channel", "community"]
+    assert list(table) == ["condition", "trial", "channel", "community", "original_index", "onset"]
     pd.testing.assert_frame_equal(table, analysis.to_data_frame()[list(table)])
     trials = pd.read_csv(tmp_path / "trials.tsv", sep="\t")
     assert trials["onset"].tolist() == list(range(2, 60, 5))

@@ -17,7 +17,7 @@ def read_events(path: Path, notes: Notes) -> mne.Annotations:
 
     A trial_type with several values gives "cue/1" and "cue/2", as in mne-bids.
     """
-    columns = read_columns(path, ["onset"])
+    columns = read_columns(path, ["onset"], notes)
     if not {"trialtype", "value"} & set(columns.places):
         raise ValueError(f"{path} needs a column 'trial_type' or 'value' to name its markers.")
     onsets, durations = columns.numbers("onset"), columns.numbers("duration")

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from eegcpgm._checks import quoted
 from eegcpgm._notes import Notes
+from eegcpgm.io.recordings.bids import montage_places
 from eegcpgm.io.recordings.channels import TEMPLATE, clean_names, template_names
 from eegcpgm.io.recordings.frames import find_landmarks, to_head_frame
 from eegcpgm.io.recordings.orientation import in_metres, orient
@@ -44,19 +45,24 @@ def template_positions(names: Sequence[str]) -> np.ndarray:
     return np.array([template.get(name or "", _NOWHERE) for name in template_names(names)])
 
 
+def _read_places(path: Path, notes: Notes) -> dict[str, np.ndarray]:
+    check_file(path)
+    # MNE takes a table's columns by their order, whatever its header says.
+    if path.suffix.lower() in (".tsv", ".csv") and (places := montage_places(path, notes)):
+        return places
+    with reading(path):
+        if path.suffix == ".fif":
+            return _in_head_frame(mne.channels.read_dig_fif(path, verbose="error"))
+        return _in_head_frame(mne.channels.read_custom_montage(path, verbose="error"))
+
+
 def _montage_positions(
-    names: Sequence[str], montage: str | Path | mne.channels.DigMontage
+    names: Sequence[str], montage: str | Path | mne.channels.DigMontage, notes: Notes
 ) -> np.ndarray:
     if isinstance(montage, mne.channels.DigMontage):
         places = _in_head_frame(montage)
     elif Path(montage).suffix or Path(montage).is_file():
-        path = Path(montage)
-        check_file(path)
-        with reading(path):
-            if path.suffix == ".fif":
-                places = _in_head_frame(mne.channels.read_dig_fif(path, verbose="error"))
-            else:
-                places = _in_head_frame(mne.channels.read_custom_montage(path, verbose="error"))
+        places = _read_places(Path(montage), notes)
     else:
         try:
             places = _built_in(str(montage))
@@ -113,7 +119,7 @@ def find_positions(
     position are not placed, and a cap in other axes is put right, with a warning in `notes`.
     """
     if montage is not None:
-        return _checked(_montage_positions(info.ch_names, montage), info, notes)
+        return _checked(_montage_positions(info.ch_names, montage, notes or Notes()), info, notes)
     stored = stored_positions(info, notes)
     return (
         stored if is_placed(stored).any() else _without_clashes(template_positions(info.ch_names))

@@ -1,10 +1,9 @@
-"""Decide which delays to remove, remember them, and never remove them twice."""
+"""Remove the amplifier's delays. Whether some samples still have them is read from the samples."""
 
-import json
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import replace
+from typing import Self
 
-import mne
 import numpy as np
 import pandas as pd
 
@@ -14,15 +13,85 @@ from eegcpgm._notes import Notes, Topic
 from eegcpgm.io.recordings.channels import clean_names
 from eegcpgm.io.recordings.reader import Recording
 from eegcpgm.preprocessing.channels import Names
-from eegcpgm.preprocessing.delays.measure import measure_delays
+from eegcpgm.preprocessing.delays.measure import measure_delays, read_pieces
 from eegcpgm.preprocessing.delays.shift import advance
+from eegcpgm.preprocessing.plan import without_flaws
 from eegcpgm.preprocessing.runs import Runs, align_runs
+from eegcpgm.spectra import Band, Piece, cross_spectra, trial_spectra
 
-_TAG = "eegcpgm delays: "  # starts info["description"], which a FIF file keeps, unlike the notes
-# Data that were judged before are measured again, since their owner may have changed them. Twice
-# the evidence is asked then, so that a delay which just missed the limit does not pass it now.
-_SECOND_LOOK = 2
 _WORST_FIRST = ("off", "unmeasurable", "found", "absent")
+_RIDGE = 0.01  # of a channel's mean power, so that no faint direction decides alone
+# A trial is taken to be as the fitted ones were, unless the other way fits better by this share.
+# The 6 ms of PhysioNet's amplifier make a difference of 3% or more in every trial, and 15% in most.
+_CLEARLY_BETTER = 0.01
+
+
+class ChannelDelays:
+    """Learn an amplifier's delays from some runs, and remove them from trials that still have them.
+
+    A trial is shifted if that makes it more like the aligned runs, by its Mahalanobis distance
+    under their cross-spectrum. So delays are never removed twice, whatever became of the header.
+
+    Parameters
+    ----------
+    band : (float, float)
+        The frequencies at which trials are compared with the runs. Higher ones show more.
+
+    Attributes
+    ----------
+    seconds_ : ndarray, shape (n_channels,)
+        How late the amplifier recorded each channel; NaN if that is not known.
+    cross_ : ndarray, shape (n_channels, n_channels)
+        The aligned runs' cross-spectrum at the average reference, if they had any delay.
+    """
+
+    def __init__(self, band: Band) -> None:
+        self.band = band
+
+    def fit(self, runs: Runs) -> Self:
+        """Measure the delays. Those that `make_epochs` has removed already count too."""
+        late, record = delays_to_remove(runs, align=True), runs.notes.delays
+        is_known = record.status in ("found", "absent")
+        self.seconds_ = by_channel(record.seconds, runs.names) * (1 if is_known else np.nan)
+        self._limit = 1 + _CLEARLY_BETTER if late.any() else 1 - _CLEARLY_BETTER
+        if record.seconds:
+            values = self._coefficients([piece for _, piece in read_pieces(runs)], late)
+            values /= np.maximum(np.linalg.norm(values, axis=(1, 2), keepdims=True), 1e-300)
+            self.cross_ = cross_spectra(np.hstack(list(values)))
+        return self
+
+    @classmethod
+    def known(cls, band: Band, seconds: np.ndarray, cross: np.ndarray | None = None) -> Self:
+        """Make a fitted estimator from what a result has saved."""
+        fitted = cls(band)
+        fitted.seconds_, fitted._limit = seconds, 1
+        if cross is not None:
+            fitted.cross_ = cross
+        return fitted
+
+    def transform(self, trials: np.ndarray, sfreq: float) -> np.ndarray:
+        """Align trials (n_trials, n_channels, n_times), each on its own. They are not changed."""
+        if not np.nan_to_num(self.seconds_).any():
+            return trials
+        ridge = _RIDGE * self.cross_.diagonal().real.mean() * np.eye(len(self.cross_))
+        precision, pieces = np.linalg.inv(self.cross_ + ridge), [(each, sfreq) for each in trials]
+        as_given, shifted = (
+            np.einsum("tcf,tcf->t", values.conj(), precision @ values).real
+            for values in (self._coefficients(pieces, k * self.seconds_) for k in (0, 1))
+        )
+        if not (is_late := shifted < self._limit * as_given).any():
+            return trials
+        aligned = trials.copy()
+        aligned[is_late] = advance(trials[is_late], self.seconds_, sfreq)
+        return aligned
+
+    def _coefficients(self, pieces: Sequence[Piece], seconds: np.ndarray) -> np.ndarray:
+        """Give the band at the average reference, with the channels advanced by `seconds`."""
+        spectra = trial_spectra(pieces, [self.band])
+        values = np.nan_to_num(spectra.values) * np.exp(
+            2j * np.pi * np.outer(seconds, spectra.freqs)
+        )
+        return values - values.mean(axis=1, keepdims=True)
 
 
 def channel_delays(
@@ -59,93 +128,44 @@ def channel_delays(
     >>> delays[delays != 0].round(3).to_dict()
     {'Cz': 0.01}
     """
-    runs = align_runs(raw_or_epochs, picks, exclude, respell=False)
-    seconds = delays_to_remove(runs, align=True)
-    values = max(seconds, key=np.ptp)
+    runs = without_flaws(align_runs(raw_or_epochs, picks, exclude, respell=False))
+    values = delays_to_remove(runs, align=True)
     if runs.notes.delays.status in ("unmeasurable", "off"):
         warn(measure_delays(runs).caveat)
         values = np.full(len(runs.names), np.nan)
     return pd.Series(values, pd.Index(runs.names, name="channel"), name="delay")
 
 
-def delays_to_remove(runs: Runs, align: bool) -> list[np.ndarray]:
-    """Give the seconds by which to advance each run's channels, and record them in the notes.
+def delays_to_remove(runs: Runs, align: bool) -> np.ndarray:
+    """Give the seconds by which to advance the channels, which depend on the samples alone.
 
-    Runs with the same history are measured together.
+    The notes are told of them, together with what `make_epochs` did to these runs before.
     """
     check_option("align", align, (True, False))
-    histories = [recorded_delays(run.info) for run in runs.recordings]
-    seconds, records = [np.zeros(len(runs.names))] * len(histories), []
-    for first, history in enumerate(histories):
-        if history in histories[:first]:
-            continue
-        members = [index for index, other in enumerate(histories) if other == history]
-        group = runs._replace(
-            recordings=[runs.recordings[index] for index in members],
-            picks=[runs.picks[index] for index in members],
-        )
-        new, record = _look(group, history) if align else ({}, history or Delays("off"))
-        records.append(record)
-        for index in members:
-            seconds[index] = by_channel(new, runs.names)
-
+    now, before = measure_delays(runs) if align else Delays("off"), _history(runs)
     notes = runs.notes
-    notes.delays = min(records, key=lambda record: _WORST_FIRST.index(record.status))
+    if before is None or (now.status in ("found", "absent") and before.status != "found"):
+        notes.delays = now
+    elif now.status == "found":
+        total = by_channel(before.seconds, runs.names) + by_channel(now.seconds, runs.names)
+        notes.delays = replace(before, seconds=dict(zip(runs.names, total.tolist(), strict=True)))
+    else:
+        notes.delays = before
+    if now.status in ("found", "absent"):
+        notes.delays = replace(notes.delays, unsteady=now.unsteady)
     notes.retract(Topic.DELAYS)
     if notes.delays.status == "found":
         for remark in notes.delays.remarks:
             notes.tell(remark, Topic.DELAYS)
-    return seconds
+    return by_channel(now.seconds, runs.names)
 
 
-def _look(runs: Runs, history: Delays | None) -> tuple[dict[str, float], Delays]:
-    """Give the delays that are still in some runs, and the record of all that is removed."""
-    if history is None or history.status in ("off", "unmeasurable"):
-        now = measure_delays(runs)
-        return now.seconds, history if history and now.status == "unmeasurable" else now
-    now = measure_delays(runs, _SECOND_LOOK)
-    if now.status != "found":
-        return {}, history
-    if history.status == "absent":
-        return now.seconds, now
-    total = by_channel(history.seconds, runs.names) + by_channel(now.seconds, runs.names)
-    seconds = dict(zip(runs.names, total.tolist(), strict=True))
-    return now.seconds, Delays("found", seconds, "irregular", rereferenced=now.rereferenced)
-
-
-def apply_delays(epochs: mne.BaseEpochs, delays: Delays) -> mne.BaseEpochs:
-    """Remove known delays from a copy of new Epochs, by channel name.
-
-    The Epochs themselves are returned if there is nothing to remove, or if they are aligned
-    already. Channels that `delays` does not know stay as they are.
-    """
-    history = recorded_delays(epochs.info)
-    if delays.status != "found" or (history and history.status == "found"):
-        return epochs
-    with mne.use_log_level("error"):
-        aligned = epochs.copy().load_data()
-    data = aligned.get_data(copy=False, verbose="error")
-    data[:] = advance(data, by_channel(delays.seconds, epochs.ch_names), epochs.info["sfreq"])
-    notes = Notes.of(epochs.info)
-    notes.delays = delays
-    notes.attach(aligned.info)
-    mark_delays(aligned.info, delays)
-    return aligned
-
-
-def mark_delays(info: mne.Info, delays: Delays) -> None:
-    """Write the record into an `mne.Info` of our own making."""
-    info["description"] = _TAG + json.dumps(asdict(delays))
-
-
-def recorded_delays(info: mne.Info) -> Delays | None:
-    """Read what `mark_delays` wrote; None for data that we have not seen before."""
-    if not (description := info["description"] or "").startswith(_TAG):
+def _history(runs: Runs) -> Delays | None:
+    """Give the least reassuring of the runs' records; None unless `make_epochs` cut them all."""
+    notes = [Notes.of(run.info) for run in runs.recordings]
+    if not all("band" in own.preprocessing for own in notes):
         return None
-    try:  # the user may have added to the description
-        return Delays.from_saved(json.JSONDecoder().raw_decode(description[len(_TAG) :])[0])
-    except (ValueError, TypeError):
-        return None
+    return min((own.delays for own in notes), key=lambda own: _WORST_FIRST.index(own.status))
 
 
 def by_channel(seconds: dict[str, float], names: Sequence[str]) -> np.ndarray:

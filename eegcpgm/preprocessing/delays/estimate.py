@@ -14,12 +14,11 @@ one rhythm, and three things keep it out of the estimate:
 3. Bands are weighted by how well delays explain them, and their disagreement widens the errors.
 """
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
-
-from eegcpgm.preprocessing.delays.bands import BandSpectra, Unmeasurable
 
 # Of each channel's power. With less, faint crosstalk in real amplifiers steers the fit.
 _RIDGE = 0.2
@@ -31,11 +30,28 @@ _PRIOR_SD = 0.01  # seconds; it holds the channels that share nothing with any o
 # A phase is known only up to half a turn, so low bands go first: at 14 Hz that is +-18 ms.
 _STAGES = (14, 14, 14, 22, 22, 30)  # Hz
 _MOST_STEPS = 12
+# A channel with another filter has a delay that differs between frequencies. In PhysioNet's S001,
+# O1 is 2.5 ms late at 10 Hz, and 5 ms at 36 Hz. The bands up to this frequency show that.
+_LOW_BANDS = 18  # Hz
+# From so many seconds and standard errors on, a channel counts as such. Among eight real subjects,
+# that singled out the occipital channels of S001 and S003, whose filters are known to differ.
+_UNSTEADY = 0.8e-3, 2.5
 # Of a channel's own power. The fit itself makes chance look small in a channel that shares next to
 # nothing with the others, so at least this much counts as chance.
 _LEAST_CHANCE = 0.05
 _TINY = np.finfo(float).eps  # keeps data with no noise at all from dividing by zero
 _CONVERGED = 0.25  # of a standard error
+
+
+class Unmeasurable(ValueError):
+    """The reason why some data cannot show their delays."""
+
+
+class BandSpectra(NamedTuple):
+    """The cross-spectral matrices of one band."""
+
+    freqs: np.ndarray  # (n_freqs,), in Hz
+    cross: np.ndarray  # (n_freqs, n_channels, n_channels), complex
 
 
 class Evidence(NamedTuple):
@@ -71,6 +87,7 @@ class Estimate(NamedTuple):
     covariance: np.ndarray  # (n_channels, n_channels), from the misfit within bands
     jackknife: np.ndarray  # (n_bands, n_channels), how the delays move without each band
     evidence: Evidence
+    unsteady: np.ndarray  # (n_channels,), by how much each may be off in the rhythms' frequencies
 
     def errors(self, contrasts: np.ndarray) -> np.ndarray:
         """Give the standard errors of ``contrasts @ delays``, by the worse of the two accounts."""
@@ -110,7 +127,24 @@ def estimate_delays(bands: list[BandSpectra]) -> Estimate:
         for term in terms
     ]
     evidence = _evidence(bands, delays, basis)
-    return Estimate(delays, np.linalg.inv(information), np.array(jackknife), evidence)
+    is_low = [band.freqs[-1] <= max(_LOW_BANDS, lowest_two) for band in bands]
+    unsteady = _unsteady(list(compress(terms, is_low)), prior)
+    return Estimate(delays, np.linalg.inv(information), np.array(jackknife), evidence, unsteady)
+
+
+def _unsteady(terms: list[_Equations], prior: np.ndarray) -> np.ndarray:
+    """Give the further step that some bands alone would take, where it is clear; or else 0.
+
+    It is tripled, since those bands lie mostly above alpha, and have pulled the whole fit their
+    way. That gives the occipital channels of S001 and S003 their known 2.5 ms or more.
+    """
+    covariance = np.linalg.inv(sum(term.information for term in terms) + prior)
+    step = covariance @ sum(term.score for term in terms)
+    sizes, errors = (
+        np.abs(step - np.median(step)),
+        np.sqrt(_average_referenced(covariance).diagonal()),
+    )
+    return 3 * sizes * (sizes > np.maximum(_UNSTEADY[0], _UNSTEADY[1] * errors))
 
 
 def _signal_basis(bands: list[BandSpectra]) -> np.ndarray:

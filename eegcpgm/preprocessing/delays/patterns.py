@@ -16,8 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegcpgm.preprocessing.delays.bands import Unmeasurable
-from eegcpgm.preprocessing.delays.estimate import Estimate
+from eegcpgm.preprocessing.delays.estimate import Estimate, Unmeasurable
 
 # Recordings from amplifiers that sample all channels at once scatter by this much (seconds), and
 # their estimates by about twice their standard errors. Electrodes and muscles are the likely cause.
@@ -56,13 +55,11 @@ class _Fit(NamedTuple):
     cost: float
 
 
-def choose_pattern(
-    estimate: Estimate, slots: np.ndarray, measured: np.ndarray, caution: float = 1
-) -> Pattern:
+def choose_pattern(estimate: Estimate, slots: np.ndarray, measured: np.ndarray) -> Pattern:
     """Give every channel its delay.
 
     `slots` holds each channel's place in the file, and `measured` tells which of them the
-    `estimate` describes. `caution` multiplies the evidence and the size that a delay needs.
+    `estimate` describes.
     """
     # 1. Only the channels that share signal with the others have a say.
     identity = np.eye(len(estimate.delays))
@@ -74,7 +71,7 @@ def choose_pattern(
     known, centring = np.flatnonzero(measured)[reliable], identity[reliable]
     centring = centring - centring.mean(axis=0)
     values, errors = centring @ estimate.delays, estimate.errors(centring)
-    variances = caution**2 * (_NATURAL_SD**2 + (_ERROR_FACTOR * errors) ** 2)
+    variances = _NATURAL_SD**2 + (_ERROR_FACTOR * errors) ** 2
 
     def rests_on_signal(delays: np.ndarray) -> bool:
         """Tell whether the channels that `delays` would move share signal with the others."""
@@ -85,7 +82,7 @@ def choose_pattern(
 
     def smallest_that_counts(fit: _Fit) -> float:
         scatter = _MAD_TO_SD * np.median(np.abs(values - fit.delays[known]))
-        return float(caution * np.clip(_TIMES_SCATTER * scatter, *_SMALLEST))
+        return float(np.clip(_TIMES_SCATTER * scatter, *_SMALLEST))
 
     def is_clear(fit: _Fit) -> bool:
         """Tell whether a pattern's span is large, and far beyond its error."""

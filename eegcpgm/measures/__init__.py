@@ -1,0 +1,1 @@
+"""What is measured of a spectrum or a graph, as rows of measures.tsv."""
