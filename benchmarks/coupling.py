@@ -6,11 +6,11 @@ from joblib import Parallel
 
 import eegcpgm
 from benchmarks.workload import SUBJECTS, arguments, conclude, physionet, quietly
-from eegcpgm.connectivity.fourier import cross_spectra
 from eegcpgm.connectivity.whitening import covariance, principal_axes
 from eegcpgm.coupling.preparation import MAX_COMPONENTS
 from eegcpgm.datasets import simulate_networks
-from eegcpgm.report.subject_findings import MIXING_MARGIN
+from eegcpgm.report.scalp import MIXING_MARGIN
+from eegcpgm.spectra import cross_spectra
 from eegcpgm.stats.blocks import Scheme
 from eegcpgm.stats.permutation import PermutationTests, sign_flip_test
 from tests.scenarios import drifting_blocks, random_split, with_evoked

@@ -17,11 +17,13 @@ import numpy as np
 import pandas as pd
 from mne.decoding import CSP
 from pyriemann.estimation import Covariances
+from pyriemann.geometry.base import invsqrtm
+from pyriemann.geometry.mean import mean_riemann
 from pyriemann.tangentspace import TangentSpace
 from scipy import stats
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
+from sklearn.model_selection import LeaveOneGroupOut, cross_validate
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
@@ -34,6 +36,7 @@ SFREQ = 160
 MARKERS = {"rest": "T0", "left": "T1", "right": "T2"}
 TASKS = [("left", "right"), ("rest", "right")]
 RIVAL = "tangent space"
+SCORES = {"auc": "roc_auc", "accuracy": "balanced_accuracy"}
 SHUFFLED, N_SHUFFLES = "shuffled labels", 3
 
 
@@ -97,13 +100,43 @@ def measure(folder: Path, subject: int, runs: list[int]) -> list[dict[str, objec
                 if name == SHUFFLED:
                     y = np.concatenate([rng.permutation(y[groups == g]) for g in np.unique(groups)])
                 start = time.process_time()
-                folds = cross_val_score(
-                    model, X, y, groups=groups, cv=LeaveOneGroupOut(), scoring="roc_auc"
+                folds = cross_validate(
+                    model, X, y, groups=groups, cv=LeaveOneGroupOut(), scoring=list(SCORES.values())
                 )
-                seconds = (time.process_time() - start) / len(folds)
+                seconds = (time.process_time() - start) / len(folds["fit_time"])
+                scores = {key: folds[f"test_{name}"].mean() for key, name in SCORES.items()}
                 row = {"subject": subject, "task": " against ".join(task), "model": name}
-                rows.append(row | {"auc": folds.mean(), "seconds": seconds})
+                rows.append(row | scores | {"seconds": seconds})
     return rows
+
+
+def recentred(epochs: mne.BaseEpochs) -> np.ndarray:
+    """Whiten trials by their own Riemannian mean, as docs/decoding.md does."""
+    trials = epochs.get_data()
+    return invsqrtm(mean_riemann(Covariances("oas").transform(trials))) @ trials
+
+
+def across_people(folder: Path, subjects: list[int]) -> None:
+    """Decode each subject's left against right by a model of all the others."""
+    each = [
+        eegcpgm.make_epochs(
+            eegcpgm.datasets.load_physionet(subject, (4, 8, 12), folder),
+            ["left", "right"],
+            fmin=8,
+            fmax=30,
+        )
+        for subject in subjects
+    ]
+    y = np.concatenate([epochs.events[:, 2] for epochs in each])
+    groups = np.repeat(subjects, [len(epochs) for epochs in each])
+    model = make_pipeline(eegcpgm.NetworkFeatures(SFREQ, align=False), LogisticRegression())
+    for name, prepare in (("as they are", mne.BaseEpochs.get_data), ("recentred", recentred)):
+        X = np.concatenate([prepare(epochs) for epochs in each])
+        folds = cross_validate(
+            model, X, y, groups=groups, cv=LeaveOneGroupOut(), scoring=list(SCORES.values())
+        )
+        means = ", ".join(f"{k} {folds[f'test_{score}'].mean():.3f}" for k, score in SCORES.items())
+        print(f"Imagery across people, {name}: {means}")
 
 
 def margin(values: pd.DataFrame | pd.Series) -> pd.Series | float:
@@ -116,6 +149,7 @@ def summary(scores: pd.DataFrame) -> pd.DataFrame:
     lead = auc.sub(auc[RIVAL], axis=0)
     columns = {
         "AUC": auc.mean(),
+        "balanced accuracy": scores.groupby("model")["accuracy"].mean(),
         "development": auc[auc.index.isin(DEVELOPMENT)].mean(),
         "other subjects": auc[~auc.index.isin(DEVELOPMENT)].mean(),
         "lead": lead.mean(),
@@ -141,6 +175,8 @@ def main() -> None:
         auc = scores.pivot_table("auc", "subject", "model")
         gain = auc["NetworkFeatures"] - auc["power alone"]
         print(f"The lagged part adds {gain.mean():.3f} +- {margin(gain):.3f}.")
+    if len(options.subjects) > 1:
+        across_people(options.data_dir, options.subjects)
 
 
 if __name__ == "__main__":

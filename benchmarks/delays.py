@@ -15,7 +15,6 @@ from joblib import Parallel
 import eegcpgm
 from benchmarks.workload import arguments, conclude, quietly, without_halves
 from eegcpgm._notes import Notes
-from eegcpgm.connectivity.fourier import trial_spectra
 from eegcpgm.coupling.method import analyze_coupling
 from eegcpgm.datasets import load_physionet, simulate_networks
 from eegcpgm.preprocessing.runs import align_runs
@@ -115,8 +114,7 @@ def lag_p_values(epochs, band=ALPHA):
     for name, align in (("as recorded", False), ("aligned", True)):
         runs = align_runs(epochs, None, None, respell=False)
         signals = usable_signals(runs, None, [band], lambda *_: None, align=align)
-        sfreq, trials = epochs.info["sfreq"], map(signals.samples, range(len(signals.origins)))
-        spectra = trial_spectra(trials, len(epochs.times) / sfreq, sfreq, [band])
+        spectra = signals.spectra([band])
 
         def test(spectra=spectra, signals=signals):
             tests = analyze_coupling(spectra, signals, [band], Notes(), conditions=["rest"])

@@ -15,6 +15,7 @@ from scipy import signal
 
 import eegcpgm
 from benchmarks.workload import conclude
+from eegcpgm._notes import Notes
 from eegcpgm.io.recordings.positions import template_positions
 from eegcpgm.preprocessing.noise import find_noise
 
@@ -115,9 +116,7 @@ def plant(raw, electrode, artefacts, size, rng):
 
 def named_by(epochs):
     """Read the suspects from the messages, as a user would."""
-    text = " ".join(
-        m for m in epochs.info["temp"]["eegcpgm"]["messages"] if m.startswith("Suspect")
-    )
+    text = " ".join(m for m in Notes.of(epochs.info).messages if m.startswith("Suspect"))
     return set(re.findall(r"'(\w+)' \(", text)), set(map(int, re.findall(r"(\d+) \(run", text)))
 
 

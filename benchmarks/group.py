@@ -1,18 +1,12 @@
-"""The group's tests in the cortex: python -m benchmarks.group [DATA_DIR] [--release CHECKOUT].
+"""The group's tests in the cortex: python -m benchmarks.group [DATA_DIR].
 
 Each scenario's simulated subjects are analysed once, and its cohorts are drawn from that pool. So
 the cohorts overlap, and a rate is less sure than their number suggests.
 """
 
 import argparse
-import os
-import pickle
-import subprocess
-import sys
-import tempfile
 import warnings
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -20,15 +14,17 @@ from joblib import Memory
 
 import eegcpgm
 from benchmarks.simulated_cohort import CENTRES, subject
-from benchmarks.workload import conclude
+from benchmarks.workload import conclude, without_halves
 from eegcpgm._notes import Notes
 from eegcpgm.cohort.areas import area_measures, source_areas
+from eegcpgm.cohort.findings import coupling_stands_alone, model_findings
 from eegcpgm.cohort.measures import CORTEX
 from eegcpgm.cohort.participants import Participants
 from eegcpgm.cohort.record import Study
 from eegcpgm.cohort.study import Places, run_tests
 from eegcpgm.cortex.head import template_sources
-from eegcpgm.report.cohort_findings import cortex_finding, coupling_stands_alone
+from eegcpgm.findings import decide
+from eegcpgm.report.findings import in_full
 
 N_SUBJECTS, N_COHORTS, PAIR = 20, 400, [("rest", "task")]
 PLACES = Places([], [], [""], source_areas()[0])
@@ -42,31 +38,6 @@ POOLS = {
     "weaker": (3000, [(20, 20)] * 30, "amplitude"),
     "equal": (4000, [(15, 15)] * 60, "none"),
 }
-RELEASE = """
-import pickle, sys, warnings
-import numpy as np
-import eegcpgm
-from eegcpgm._notes import Notes
-from eegcpgm.cohort.measures import subject_measures
-from eegcpgm.cohort.study import Places, run_tests
-from eegcpgm.cortex.filters import make_fixed_filters
-from eegcpgm.cortex.head import template_head
-warnings.simplefilter("ignore")
-pool, cohorts = pickle.load(open(sys.argv[1], "rb"))
-names, places = pool[0].ch_names, np.array([ch["loc"][:3] for ch in pool[0].info["chs"]])
-filters = make_fixed_filters(template_head(names, places, Notes()))
-analyses = (eegcpgm.analyze(each, n_communities=2, measures="coh") for each in pool)
-measured = [subject_measures(each, names, filters) for each in analyses]
-kept = ["cortex_lagged", "cortex_zero_lag"]
-measured = [{c: {k: own[k] for k in kept} for c, own in each.items()} for each in measured]
-places = Places(names, list(map(str, range(len(filters)))), [""])
-p = []
-for rows in cohorts:
-    cohort = {str(k): measured[k] for k in rows}
-    [test] = run_tests(cohort, [("rest", "task")], None, places, 199, 0, Notes())
-    p.append(test.p_value("cortex_"))
-print(np.mean(np.array(p) < 0.05))
-"""
 
 
 def simulated_epochs(data, seed, counts, change):
@@ -79,10 +50,7 @@ def simulated_epochs(data, seed, counts, change):
 def simulated_networks(data, seed, counts, change):
     """Analyse one subject, without the split halves, which take time and enter no group test."""
     epochs = simulated_epochs(data, seed, counts, change)
-    with patch(
-        "eegcpgm.networks.fit.split_half_reliability", lambda _, own, *__: np.ones(len(own))
-    ):
-        return eegcpgm.find_networks(epochs, n_permutations=1, align=False)
+    return without_halves(epochs, n_permutations=1, align=False)
 
 
 def draws(size):
@@ -153,29 +121,13 @@ def simulated(name, options):
     return {f"{name} counts: at most {worst:.1%} false alarms (target 7.5%)": worst <= 0.075}
 
 
-def release(options):
-    """Give the planted subjects to the release's test of signed links between regions."""
-    first, counts, change = POOLS["coupling"]
-    pool = [simulated_epochs(options.data, s, own, change) for s, own in enumerate(counts, first)]
-    for epochs in pool:
-        epochs.info["temp"] = {}  # today's notes, which the release cannot read
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "pool.pickle")).write_bytes(
-            pickle.dumps((pool, draws(len(pool))[:100]))
-        )
-        environment = os.environ | {"PYTHONPATH": str(options.release.resolve())}
-        print("the release finds the link in", end=" ", flush=True)
-        subprocess.run(
-            [sys.executable, "-c", RELEASE, path], cwd=folder, env=environment, check=True
-        )
-    return {}
-
-
 def falls(measured, pairs, names):
     """Print each pair's finding, and check that the largest significant fall lies in `names`."""
     tests, checks = run_tests(measured, pairs, None, PLACES, 4999, 0, Notes()), {}
+    study = Study(PLACES, np.zeros(0), tests, None)
+    rows = [part for test in tests for part in model_findings(study, test, "8-13", 4999, "", "")]
+    print(*in_full(decide(rows)), sep="\n", flush=True)
     for test in tests:
-        print(cortex_finding(Study(PLACES, np.zeros(0), tests, None), test), flush=True)
         power = test.measures[CORTEX + "power"]
         area = np.where(power.p_values < 0.05, power.effect, np.inf).argmin()
         place, effect, p_value = PLACES.areas[area], power.effect[area], power.p_values[area]
@@ -213,15 +165,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, default="../shared/data")
     parser.add_argument("--parts", nargs="+", default=["hands", "arithmetic", *POOLS])
-    parser.add_argument("--release", type=Path, help="a checkout of eegcpgm 0.2")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the subjects' results")
     options, checks = parser.parse_args(), {}
     warnings.simplefilter("ignore", eegcpgm.DataWarning)
     real = {"hands": hands, "arithmetic": arithmetic}
     for name in options.parts:
         checks |= real[name](options) if name in real else simulated(name, options)
-    if options.release:
-        release(options)
     conclude(checks)
 
 

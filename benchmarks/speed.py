@@ -51,7 +51,8 @@ def one_round(epochs):
         job = partial(eegcpgm.analyze, epochs, n_jobs=jobs)
         times[f"n_jobs={jobs}, by the clock"] = seconds(job, 3, time.perf_counter)
     times["refined"] = seconds(lambda: eegcpgm.analyze(epochs, method="refined"))
-    tenfold = as_epochs(np.tile(epochs.get_data(), (10, 1, 1)))
+    turned = [np.roll(epochs.get_data(), 7 * copy, axis=2) for copy in range(10)]  # no repeats
+    tenfold = as_epochs(np.concatenate(turned))
     times["tenfold"] = seconds(lambda: eegcpgm.analyze(tenfold), 1)
     analysis = eegcpgm.analyze(epochs)
     times["recluster"] = seconds(lambda: analysis.recluster(4, 0.1))

@@ -3,9 +3,6 @@
 The rival is a hidden Markov model on time-delay embeddings, which needs the `benchmarks` extra.
 """
 
-from dataclasses import replace
-from unittest.mock import patch
-
 import numpy as np
 import pandas as pd
 from joblib import Parallel
@@ -13,11 +10,8 @@ from joblib import Parallel
 from benchmarks.networks import is_shown, seeds
 from benchmarks.rhythms import DEVELOPMENT, HELD_OUT, RUNS
 from benchmarks.workload import arguments, conclude, physionet, quietly, without_halves
-from eegcpgm._notes import Notes
-from eegcpgm.coupling.design import permutation_scheme
 from eegcpgm.datasets import simulate_networks
-from eegcpgm.networks import method
-from eegcpgm.networks.contrasts import compare_components, measure_activity
+from tests.scenarios import random_split
 
 N_STATES, N_LAGS, N_AXES = 8, 7, 24  # a state for each way in which three networks can be on
 
@@ -91,22 +85,12 @@ def onsets(options):
 
 
 def split_rest(folder, subject, count):
-    """Deal 60 rest trials into 45 and 15, at random. The fit sees no condition, so one serves."""
-    rest, rng = physionet(folder, subject, ["rest"], RUNS[:4]), np.random.default_rng(subject)
-    with patch.object(method, "fit_components", wraps=method.fit_components) as fitting:
-        without_halves(rest)
-    with patch("eegcpgm.networks.fit.split_half_reliability", lambda _, f, *__: np.ones(len(f))):
-        fit = method.fit_components(*fitting.call_args.args)
-    _, windows, _, _, request, signals = fitting.call_args.args
-    brain, rows, pair = np.flatnonzero(fit.table["kind"] == "brain"), [], ("many", "few")
+    """Deal 60 rest trials into 45 and 15, at random."""
+    rest = physionet(folder, subject, ["rest"], RUNS[:4], band_pass=False)
+    rng, rows = np.random.default_rng(subject), []
     for seed in range(count):
-        names = np.where(rng.permutation(len(signals.origins)) < 15, "few", "many")
-        origins = [t._replace(condition=n) for t, n in zip(signals.origins, names, strict=True)]
-        split = replace(signals, origins=origins, condition_names=list(pair))
-        scheme = permutation_scheme(origins, names, 3.8, pair, Notes())
-        activity = measure_activity(split, 0, request.bands, windows, fit.reduced_filters, seed)
-        tables = compare_components(activity, names, {pair: scheme}, brain, 999, seed)
-        rows.append(dict(zip(("tests", "time_tests"), map(is_shown, tables), strict=True)))
+        found = without_halves(random_split(rest, rng, 15), random_state=seed)
+        rows.append({"tests": is_shown(found.tests), "time_tests": is_shown(found.time_tests)})
     return rows
 
 

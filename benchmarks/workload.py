@@ -11,6 +11,7 @@ import numpy as np
 from joblib import delayed
 
 import eegcpgm
+from eegcpgm.networks.decomposition import Decomposition
 
 SUBJECTS = (1, 2, 3)
 HAND_MARKERS = {"rest": "T0", "left": "T1", "right": "T2"}
@@ -56,10 +57,7 @@ def quietly(function):
 def without_halves(epochs, **options):
     """Run `find_networks` but for its split halves, which take a third of it and decide nothing."""
 
-    def unknown(_, filters, *__):
-        return np.full(len(filters), np.nan)
-
-    with patch("eegcpgm.networks.fit.split_half_reliability", unknown):
+    with patch.object(Decomposition, "reliability", lambda self, *_: np.ones(len(self.unmixing_))):
         return eegcpgm.find_networks(epochs, **options)
 
 
