@@ -15,7 +15,8 @@ options = parser.parse_args()
 
 runs = eegcpgm.datasets.load_physionet(options.subject, (4, 8, 12), options.data_dir)
 epochs = eegcpgm.make_epochs(runs, ["rest", "right"], clean=True)
-networks = eegcpgm.find_networks(epochs)
+trials = eegcpgm.make_epochs(runs, ["rest", "right"], clean=True, band_pass=False)
+networks = eegcpgm.find_networks(trials)
 print(networks.components.query("kind == 'brain'").round(2).to_string())
 print(networks.tests.query("p_value < 0.05").round(3).to_string())
 out = f"{options.out}/S{options.subject:03}"

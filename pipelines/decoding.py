@@ -1,8 +1,8 @@
 """Decode imagined movements from power and lagged coupling, beside the usual decoders.
 
 Prints the ROC AUC of each model, for which 0.5 is chance, and what the lagged part adds to power.
-PhysioNet is scored on held-out runs. With --dataset bciciv1, MOABB evaluates BCI Competition IV
-dataset 1. Copy this file and edit it.
+PhysioNet is scored on held-out runs, also by balanced accuracy. With --dataset bciciv1, MOABB
+evaluates BCI Competition IV dataset 1. Copy this file and edit it.
 """
 
 import argparse
@@ -17,7 +17,7 @@ from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
+from sklearn.model_selection import LeaveOneGroupOut, cross_validate
 from sklearn.pipeline import make_pipeline
 
 import eegcpgm
@@ -49,12 +49,12 @@ def held_out_runs(subject, conditions):
     runs = eegcpgm.datasets.load_physionet(subject, data_dir=options.data_dir)
     epochs = eegcpgm.make_epochs(runs, conditions, fmin=8, fmax=30)
     X, y, groups = 1e6 * epochs.get_data(), epochs.events[:, 2], epochs.metadata["run"]
-    return {
-        name: cross_val_score(
-            model, X, y, groups=groups, cv=LeaveOneGroupOut(), scoring="roc_auc"
-        ).mean()
-        for name, model in models(epochs.info["sfreq"]).items()
-    }
+    scores, scoring = {}, ["roc_auc", "balanced_accuracy"]
+    for name, model in models(epochs.info["sfreq"]).items():
+        folds = cross_validate(model, X, y, groups=groups, cv=LeaveOneGroupOut(), scoring=scoring)
+        scores[name] = folds["test_roc_auc"].mean()
+        scores[f"{name}, accuracy"] = folds["test_balanced_accuracy"].mean()
+    return scores
 
 
 def within_session(subjects, conditions):
