@@ -3,6 +3,8 @@
 The ICA is MNE's, by Picard, which needs the `benchmarks` extra.
 """
 
+from collections import Counter
+
 import mne
 import numpy as np
 import pandas as pd
@@ -95,22 +97,28 @@ def hands_after_one_ica(folder, subject):
     removed = eye_components(ica := fitted_ica(runs), runs[0], 2)
     cleaned = [ica.apply(raw, exclude=removed) for raw in runs]
     networks = eegcpgm.find_networks(eegcpgm.make_epochs(cleaned, HAND_MARKERS, band_pass=False))
-    table, hits = decide(networks._findings()), 0
+    table, counts = decide(networks._findings()), Counter()
     for hand in ("left", "right"):
+        tests = networks.tests[networks.tests["second"] == hand]
+        tests = tests.query("first == 'rest' and measure == 'power'")
+        surest = (tests["effect"] / (tests["ci_high"] - tests["ci_low"])).idxmin()
+        counts["surest"] += at_hand(networks.components.loc[tests["component"][surest], XYZ])
         falls = table[table["second"] == hand].query(
-            "first == 'rest' and unit == 'dB' and effect < 0"
+            "first == 'rest' and measure == 'power' and effect < 0 and verdict == 'shown'"
         )
-        surest = falls.query("verdict == 'shown'")["component"][:1]
-        hits += sum(map(at_hand, networks.components.loc[surest, XYZ].to_numpy()))
+        places = networks.components.loc[falls["component"], XYZ].to_numpy()
+        counts["finding"] += any(map(at_hand, places))
     claims = table.query("verdict in ('shown', 'hint') and measure != 'power'")
-    return hits, claims["caveats"].str.contains("Align before").all()
+    return counts | Counter(warned=int(claims["caveats"].str.contains("Align before").all()))
 
 
 def one_ica(options):
     jobs = (quietly(hands_after_one_ica)(options.data_dir, subject) for subject in SUBJECTS)
-    hits, warned = np.sum(Parallel(options.jobs)(jobs), axis=0)
+    counts = sum(Parallel(options.jobs)(jobs), Counter())
+    surest, finding, warned = (counts[key] for key in ("surest", "finding", "warned"))
     return {
-        f"one ICA for all runs: the surest fall is at a hand area in {hits} of 24": hits >= 16,
+        f"one ICA: the surest fall is at a hand area in {surest} of 24": surest >= 16,
+        f"one ICA: a fall at a hand area is a finding in {finding} of 24": finding >= 16,
         f"every claim of lag names the delays in {warned} of 12 subjects": warned == 12,
     }
 

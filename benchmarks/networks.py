@@ -13,7 +13,6 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
 import eegcpgm
-from benchmarks import release
 from benchmarks.memory import measure
 from benchmarks.workload import (
     HAND_MARKERS,
@@ -35,8 +34,6 @@ from eegcpgm.report.demo import recovered, scalp_labels
 from tests.scenarios import CAP_19, CAP_32
 
 FIVE = ["2 networks", "3 networks", "4 networks", "background x 3", "real background"]
-AGAINST_RELEASE = ["3 networks", "bursts, and 3 local rhythms", *ARTEFACTS, "another head"]
-WITH_RELEASE = 8  # runs
 LARGE = "import eegcpgm as e; e.find_networks(e.datasets.simulate_networks(100)[0])"
 
 
@@ -118,7 +115,7 @@ def scenarios(seed, real, head):
     yield "another head", *simulated(head=head)
 
 
-def accuracy(seed, real, head, with_release, forward):
+def accuracy(seed, real, head, forward):
     rows = {}
     for name, epochs, truth in scenarios(seed, real, head):
         is_coupled = truth.labels["rest"] >= 0
@@ -133,8 +130,6 @@ def accuracy(seed, real, head, with_release, forward):
             "distant": (networks["extent"] == "distant").mean(),
             "named": (found.components["kind"] == name).any() if name in ARTEFACTS else None,
         }
-        if with_release and name in AGAINST_RELEASE:
-            row["release"] = recovered(planted, release.networks(epochs, points)["at"]["rest"])
         if forward is not None and name in FIVE:
             for method in ("cpgm", "refined"):
                 analysis = eegcpgm.analyze(epochs, count, method=method)
@@ -169,13 +164,11 @@ def alarms(seed):
     }
 
 
-def artefact_alarms(seed, with_release):
+def artefact_alarms(seed):
     found = {}
     for kind in ARTEFACTS:
         epochs, _ = simulate_networks((60, 0), coupling=0, artefacts=kind, random_state=seed)
         found[kind] = without_halves(epochs).n_networks["rest"] > 0
-        if with_release:
-            found[f"{kind}, release"] = release.networks(epochs)["n_networks"]["rest"] > 0
     return found
 
 
@@ -192,18 +185,17 @@ def change(seed):
 
 
 def cost(options):
-    """Time 180 real trials of 64 channels in turn with the release, on one core."""
+    """Time 180 real trials of 64 channels, on one core."""
     peak, _ = measure("-c", LARGE)  # first, since a child's peak starts from its parent's
-    epochs = eegcpgm.make_epochs(hand_runs(options.data_dir, 1), HAND_MARKERS)
+    epochs = eegcpgm.make_epochs(hand_runs(options.data_dir, 1), HAND_MARKERS, band_pass=False)
     seconds = []
     with threadpool_limits(1):
         for _ in range(4):
             start = time.process_time()
             eegcpgm.find_networks(epochs)
-            seconds.append([time.process_time() - start, release.networks(epochs)["seconds"]])
-    ours, theirs = np.median(seconds[1:], axis=0)
+            seconds.append(time.process_time() - start)
+    print(f"180 real trials take {np.median(seconds[1:]):.1f} s")
     return {
-        f"{ours:.1f} s against the release's {theirs:.1f} (target 3 times)": ours <= 3 * theirs,
         f"200 trials of 64 channels: {peak:.2f} GB (target 1)": peak < 1,
     }
 
@@ -218,9 +210,7 @@ def accuracies(options):
     real = [epochs.resample(100).get_data(list(CAP)) for epochs in rest]
     head, forward = dict(np.load(options.data_dir.parent / "other_head.npz")), make_forward()
     tables = Parallel(options.jobs)(
-        quietly(accuracy)(
-            seed, real[seed % 3], head, n < WITH_RELEASE, forward if n < options.rivals else None
-        )
+        quietly(accuracy)(seed, real[seed % 3], head, forward if n < options.rivals else None)
         for n, seed in seeds(options, 0.1)
     )
     table = pd.concat(tables).astype(float).groupby(level=0, sort=False).mean()
@@ -236,7 +226,7 @@ def accuracies(options):
 def rates(rows, target):
     table = pd.DataFrame(rows).astype(float)
     return {
-        f"{what}: {own.mean():.1%} of {own.count()}": own.mean() <= target or "release" in what
+        f"{what}: {own.mean():.1%} of {own.count()}": own.mean() <= target
         for what, own in table.items()
     }
 
@@ -247,7 +237,7 @@ def false_alarms(options):
 
 
 def false_networks(options):
-    runs = (quietly(artefact_alarms)(seed, n < WITH_RELEASE) for n, seed in seeds(options, 0.1))
+    runs = (quietly(artefact_alarms)(seed) for _, seed in seeds(options, 0.1))
     return rates(Parallel(options.jobs)(runs), 0.1)
 
 

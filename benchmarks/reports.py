@@ -1,118 +1,93 @@
-"""Time whole commands beside release 0.2.0, on Unix: python -m benchmarks.reports [DATA_DIR].
+"""Time whole commands by the clock: python -m benchmarks.reports [DATA_DIR].
 
-Times are CPU seconds of fresh processes on one core. The folder eegmat must lie beside DATA_DIR.
+Run it on two idle cores. The folder adolescents must lie beside DATA_DIR.
 """
 
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
+import time
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import release
 from benchmarks.workload import arguments, conclude
 
-ROUNDS = 3
+ROUNDS = 5
 TODAY = Path(__file__).parents[1]
-# All the numbers of `run --cortex`, with nothing drawn or saved. It prints the CPU time so far, and
-# that of a second pass, which loads no library, cortex or head.
-ANALYSIS = """
-import itertools, sys, time, warnings
-import eegcpgm
-warnings.simplefilter("ignore")
-for _ in range(2):
-    runs = [eegcpgm.read_recording(file) for file in sys.argv[1:]]
-    epochs = eegcpgm.make_epochs(runs, {"rest": "T0", "left": "T1", "right": "T2"})
-    eegcpgm.find_networks(epochs)
-    analysis = eegcpgm.analyze(epochs)
-    analysis.stability, analysis.reliability, analysis.mixing_nmi, analysis.lag_p_value
-    for pair in itertools.combinations(analysis.consensus, 2):
-        eegcpgm.compare_conditions(analysis, *pair)
-    print(time.process_time())
+RELEASE = "d167301"  # 0.3.0, whose time for one band is a study's budget
+# The least that any analysis must do.
+PLAIN_SCRIPT = """
+import sys
+import mne
+for file in sys.argv[1:]:
+    mne.io.read_raw_edf(file, preload=True, verbose="error").filter(8, 13, verbose="error")
 """
 
 
 def python(version, *arguments):
-    """Run Python on the package in the folder `version`; give its CPU time and what it printed."""
-    before = os.times()
+    """Run Python on the package in the folder `version`, and give the seconds that it took."""
+    start = time.perf_counter()
     job = subprocess.run(
         [sys.executable, *map(str, arguments)],
         cwd=version,  # which comes first in the path
-        env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+        env={name: value for name, value in os.environ.items() if name != "PYTHONPATH"},
         capture_output=True,
         text=True,
     )
     if job.returncode:
         sys.exit(f"Failed: {arguments}\n{job.stderr}")
-    after = os.times()
-    user = after.children_user - before.children_user
-    return user + after.children_system - before.children_system, job.stdout
+    return time.perf_counter() - start
 
 
 def command(version, *arguments):
-    """Give a command's CPU time, and the megabytes of all that it writes and of its report."""
     with tempfile.TemporaryDirectory() as out:
-        seconds, _ = python(version, "-m", "eegcpgm", *arguments, "--out", out)
-        written = sum(path.stat().st_size for path in Path(out).rglob("*") if path.is_file())
-        return seconds, written / 1e6, Path(out, "report.html").stat().st_size / 1e6
-
-
-def one_round(files):
-    """Time everything once, close together, so that the machine's load affects all alike."""
-    run, found = ["run", *files, "--conditions", "rest=T0,left=T1,right=T2"], {}
-    first, second = map(float, python(TODAY, "-c", ANALYSIS, *files)[1].split()[-2:])
-    found["analysis"], found["analysis, loaded"] = first, second - first
-    for figures in ("main", "none"):
-        found[figures] = command(TODAY, *run, "--cortex", "--figures", figures)[0]
-    for name, flags in (("run", run), ("run --cortex", [*run, "--cortex"])):
-        found[name], _, found[f"{name}, report MB"] = command(TODAY, *flags)
-        found[f"{name}, release"] = command(release.checkout().name, *flags)[0]
-    return found
+        return python(version, "-m", "eegcpgm", *arguments, "--out", out)
 
 
 def subject(folder):
-    """Take S001's three conditions."""
+    """Take S001's three conditions. All of a round run close together, under the same load."""
     files = [folder / f"S001R{run:02}.edf" for run in (4, 8, 12)]
-    for version in (TODAY, release.checkout().name):  # so that the heads are built
-        python(version, "-c", ANALYSIS.replace("range(2)", "range(1)"), *files)
-    rounds = pd.DataFrame([one_round(files) for _ in range(ROUNDS)])
-    print(f"Each round:\n{rounds.T.round(2)}\nMedians over the rounds:")
-
-    def ratio(first, second):
-        return (rounds[first] / rounds[second]).median()
-
-    loaded = ratio("main", "analysis, loaded")
-    print(f"     --figures main: {loaded:.2f} times its analysis in a process with all loaded")
-    checks = {}
-    for name, words in (("analysis", "its analysis as a script"), ("none", "--figures none")):
-        over = ratio("main", name)
-        checks[f"--figures main: {over:.2f} times {words} (target 1.6)"] = over <= 1.6
-    for name in ("run", "run --cortex"):
-        over, size = ratio(name, f"{name}, release"), rounds[f"{name}, report MB"].max()
-        checks[f"{name}: {over:.2f} times the release's time (target 1)"] = over <= 1
-        checks[f"{name}: report.html has {size:.1f} MB (target 5)"] = size < 5
-    return checks
+    run = ["run", *files, "--conditions", "rest=T0,left=T1,right=T2"]
+    command(TODAY, *run, "--cortex")  # so that the head is built
+    rounds = pd.DataFrame(
+        {
+            "script": python(TODAY, "-c", PLAIN_SCRIPT, *files),
+            "run": command(TODAY, *run),
+            "run --cortex": command(TODAY, *run, "--cortex"),
+            "run --figures main": command(TODAY, *run, "--figures", "main"),
+            "run --cortex --figures main": command(TODAY, *run, "--cortex", "--figures", "main"),
+        }
+        for _ in range(ROUNDS)
+    )
+    ratios = rounds.div(rounds["script"], axis=0).median()
+    print(pd.DataFrame({"seconds": rounds.median(), "times the script": ratios}).round(1))
+    return {
+        f"{name}: {ratios[name]:.1f} times the script (target {most})": ratios[name] <= most
+        for name, most in (("run", 3), ("run --cortex", 7))
+    }
 
 
 def study(folder):
-    """Take the 24 subjects of eegmat, once."""
-    flags = ["cohort", folder.parent / "eegmat", "--task", "rest,math", "--fixed-length", 4]
-    new = command(TODAY, *flags, "--jobs", 1, "--figures", "main")
-    old = command(release.checkout().name, *flags, "--jobs", 1)
-    start = "cohort --figures main:"
-    return {
-        f"{start} {new[0]:.0f} s, the release {old[0]:.0f} s (target 1/2)": new[0] <= old[0] / 2,
-        f"{start} {new[1]:.0f} MB, the release {old[1]:.0f} MB (target 1/3)": new[1] <= old[1] / 3,
-    }
+    """Take the 84 adolescents, once."""
+    flags = ["cohort", folder.parent / "adolescents", "--fixed-length", 4, "--by", "group"]
+    flags += ["--figures", "main"]
+    five = command(TODAY, *flags, "--bands", "delta,theta,alpha,beta,gamma")
+    archive = subprocess.check_output(["git", "archive", RELEASE, "eegcpgm"], cwd=TODAY)
+    with tempfile.TemporaryDirectory() as release, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(release, filter="data")
+        python(release, "-m", "compileall", "-q", "eegcpgm")
+        one = command(release, *flags)
+    return {f"five bands take {five:.0f} s, and one took {one:.0f} s (target 2)": five <= 2 * one}
 
 
 def main():
     parts = {"subject": subject, "study": study}
     options, checks = arguments(__doc__, parts=list(parts)), {}
-    for version in (TODAY, release.checkout().name):
-        python(version, "-m", "compileall", "-q", "eegcpgm")
+    python(TODAY, "-m", "compileall", "-q", "eegcpgm")
     for name in options.parts:
         checks |= parts[name](options.data_dir.resolve())
     conclude(checks)

@@ -1,8 +1,8 @@
 """The cortex against answers known in real EEG: python -m benchmarks.rhythms [DATA_DIR].
 
 A hand that is moved or imagined weakens the mu rhythm over the hand area, closed eyes strengthen
-posterior alpha, and few networks lie beside the eyes and ears. The rivals are release 0.2.0, and
-ICA with ICLabel, which needs the `benchmarks` extra.
+posterior alpha, and few networks lie beside the eyes and ears. The rival is ICA with ICLabel,
+which needs the `benchmarks` extra.
 """
 
 import mne
@@ -13,7 +13,6 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import eegcpgm
-from benchmarks import release
 from benchmarks.workload import HAND_MARKERS, arguments, conclude, hand_runs
 from eegcpgm._notes import Notes
 from eegcpgm.cortex.head import template_head
@@ -43,7 +42,7 @@ def on_rim(places):
 
 
 def ours(folder, subject):
-    found = eegcpgm.find_networks(trials(folder, subject))
+    found = eegcpgm.find_networks(trials(folder, subject, band_pass=False))
     components, row = found.components, {"at hand": 0, "significant": 0, "significant at hand": 0}
     for hand in ("left", "right"):
         tests = found.tests.query(f"first == 'rest' and second == '{hand}' and measure == 'power'")
@@ -54,18 +53,6 @@ def ours(folder, subject):
         row["significant at hand"] += shown and is_near
     networks = components[components["network"] >= 0]
     return row | {"networks": len(networks), "on rim": on_rim(networks[XYZ])}
-
-
-def released(folder, subject):
-    found = release.networks(trials(folder, subject, align=False))
-    places, labels = found["regions"][XYZ].to_numpy(), found["labels"]["rest"]
-    peaks = [(found["weight"]["rest"] * (labels == k)).argmax() for k in set(labels) - {-1}]
-    changed = [found["changes"]["rest", hand] for hand in ("left", "right")]
-    return {
-        "at hand": sum(at_hand(places[regions[0]]) for regions in changed if regions),
-        "networks": len(peaks),
-        "on rim": on_rim(places[peaks]),
-    }
 
 
 def ica(folder, subject):
@@ -108,7 +95,9 @@ def eyes(folder):
     checks = {}
     for subject in (1, 3):
         raws = [eegcpgm.read_recording(folder / f"S{subject:03}R0{run}.edf") for run in (1, 2)]
-        found = eegcpgm.find_networks(eegcpgm.make_epochs(raws, ["open", "closed"], fixed_length=4))
+        found = eegcpgm.find_networks(
+            eegcpgm.make_epochs(raws, ["open", "closed"], fixed_length=4, band_pass=False)
+        )
         tests = found.tests[found.tests["measure"] == "power"]
         most = tests.loc[tests["effect"].idxmax()]
         own = found.components.loc[most["component"]]
@@ -123,7 +112,7 @@ def repeats(folder):
     rows = []
     for subject in DEVELOPMENT + HELD_OUT:
         first, second = (
-            eegcpgm.find_networks(trials(folder, subject, runs), n_permutations=1)
+            eegcpgm.find_networks(trials(folder, subject, runs, band_pass=False), n_permutations=1)
             for runs in (MOVED, IMAGINED)
         )
         a, b = (each.patterns / np.linalg.norm(each.patterns, axis=0) for each in (first, second))
@@ -151,7 +140,6 @@ def main():
     parts = {
         "hands": hands,
         "eyes": eyes,
-        "release": lambda folder: hands(folder, released),
         "ica": lambda folder: hands(folder, ica),
         "repeats": repeats,
     }

@@ -69,7 +69,7 @@ def courses(data):
     figure, by_hand = Figure((7, 2.8), layout="constrained"), {"Opposite": [], "Same": []}
     for subject in (1, 2, 3, *range(6, 15)):
         runs = hand_runs(data, subject)
-        epochs = eegcpgm.make_epochs(runs, {"left": "T1", "right": "T2"}, tmin=-1)
+        epochs = eegcpgm.make_epochs(runs, {"left": "T1", "right": "T2"}, tmin=-1, band_pass=False)
         networks = eegcpgm.find_networks(epochs, n_permutations=1)
         brain, own = networks.components.query("kind == 'brain'"), {"Opposite": [], "Same": []}
         decibels = 10 * np.log10(networks.activity(epochs))

@@ -1,4 +1,4 @@
-"""Rhythms and networks of one PhysioNet subject, at rest and imagining the right fist.
+"""The cortex's communities in one PhysioNet subject, at rest and imagining the right fist.
 
 Copy this file and edit it. For your own recording, use eegcpgm.read_recording(path).
 """
@@ -14,10 +14,13 @@ parser.add_argument("--out", default="out/cortex")
 options = parser.parse_args()
 
 runs = eegcpgm.datasets.load_physionet(options.subject, (4, 8, 12), options.data_dir)
-epochs = eegcpgm.make_epochs(runs, ["rest", "right"], clean=True)
-trials = eegcpgm.make_epochs(runs, ["rest", "right"], clean=True, band_pass=False)
-networks = eegcpgm.find_networks(trials)
-print(networks.components.query("kind == 'brain'").round(2).to_string())
-print(networks.tests.query("p_value < 0.05").round(3).to_string())
-out = f"{options.out}/S{options.subject:03}"
-print(eegcpgm.write_report(eegcpgm.analyze(epochs), out, networks=networks))
+conditions = ["rest", "right"]
+analysis = eegcpgm.analyze(eegcpgm.make_epochs(runs, conditions))
+found = eegcpgm.find_communities(eegcpgm.make_epochs(runs, conditions, band_pass=False))
+
+print(found)
+print(found.nodes[["area", "region", "community", "confidence"]].round(2).to_string())
+for name, tests in {"power": found.networks.tests, "links": found.tests}.items():
+    changes = tests.query("p_value < 0.05").round(3)
+    print(f"Changes of {name}:", changes.to_string() if len(changes) else "none is shown", sep="\n")
+print(eegcpgm.write_report(analysis, f"{options.out}/S{options.subject:03}", communities=found))

@@ -26,6 +26,8 @@ cohort = eegcpgm.analyze_cohort(
     n_jobs=options.jobs,
     progress=True,
 )
-print(*cohort.verdict, sep="\n")
-print(cohort.tests.query("measure in ('lagged', 'zero_lag', 'power')").to_string(index=False))
-print(cohort.nodes.groupby("condition")[["participation", "flexibility"]].mean())
+print(*cohort.summary["opening"], sep="\n")
+primary = cohort.findings.dropna(subset="p_adjusted")
+print(primary[["band", "place", "measure", "effect", "p_adjusted"]].to_string(index=False))
+alpha = cohort.measures.query("measure == 'relative_power'")
+print(alpha.groupby(["condition", "group"])["value"].mean().round(3))

@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from eegcpgm import _defaults as default
+from eegcpgm.cli.loading import importing
 from eegcpgm.cli.options import Jobs, Method, Out, Seed
 from eegcpgm.cli.printing import conclude, say
 
@@ -14,29 +15,30 @@ def demo(
     seed: Seed = default.SEED,
     jobs: Jobs = 1,
 ) -> None:
-    """Find planted networks in simulated EEG; needs no data and no network."""
-    from joblib import Parallel, delayed
+    """Find planted communities in simulated EEG; needs no data and no network."""
+    with importing():
+        from joblib import Parallel, delayed
 
-    from eegcpgm._checks import as_seed
-    from eegcpgm.datasets.fsaverage import solve_ahead
-    from eegcpgm.datasets.simulated_networks import simulate_networks
-    from eegcpgm.io.results import check_writable
-    from eegcpgm.networks.find import find_networks
-    from eegcpgm.report.demo import add_recovery, recovery
-    from eegcpgm.report.subject import write_subject
-    from eegcpgm.scalp.analysis import analyze
+        from eegcpgm._checks import as_seed
+        from eegcpgm.communities.find import find_communities
+        from eegcpgm.datasets.fsaverage import solve_ahead
+        from eegcpgm.datasets.simulated_networks import simulate_networks
+        from eegcpgm.io.results import check_writable
+        from eegcpgm.report.demo import add_recovery, recovery
+        from eegcpgm.report.subject import write_subject
+        from eegcpgm.scalp.analysis import analyze
 
     check_writable(out)
-    say("Simulating networks in the cortex...")
+    say("Simulating communities in the cortex...")
     # On a first run, the simulation's head and the analysis's each take 10 s, so do both at once.
     solving = Parallel(2, return_as="generator")([delayed(solve_ahead)()])
     epochs, truth = simulate_networks(
-        100, n_patches=4, change="membership", random_state=as_seed(seed)
+        100, change="coupling", bursts=1.0, random_state=as_seed(seed)
     )
     analysis = analyze(epochs, method=method, random_state=seed, n_jobs=jobs, progress=True)
     list(solving)
-    networks = find_networks(epochs, random_state=seed)
+    found = find_communities(epochs, random_state=seed)
     say("Testing, and drawing the report...")
-    opening = partial(add_recovery, analysis=analysis, networks=networks, truth=truth)
-    findings = write_subject(analysis, out, default.N_PERMUTATIONS, networks, opening=opening)
-    conclude([*findings, recovery(analysis, networks, truth)], out / "report.html")
+    opening = partial(add_recovery, analysis=analysis, found=found, truth=truth)
+    findings = write_subject(analysis, out, default.N_PERMUTATIONS, found, opening=opening)
+    conclude([*findings, recovery(analysis, found, truth)], out / "report.html")

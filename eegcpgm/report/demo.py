@@ -1,4 +1,4 @@
-"""How well analyses of simulated data recovered the planted networks."""
+"""How well analyses of simulated data recovered the planted communities."""
 
 from functools import partial
 
@@ -6,15 +6,15 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn.metrics import adjusted_rand_score
 
-from eegcpgm.cortex.head import template_sources
+from eegcpgm.communities.result import Communities
 from eegcpgm.datasets.fsaverage import from_head_frame
 from eegcpgm.datasets.simulated_networks import PlantedNetworks
-from eegcpgm.networks.result import Networks
 from eegcpgm.partitions import harmonize
 from eegcpgm.report.page import Page
-from eegcpgm.report.wording import span
 from eegcpgm.scalp.analysis import Analysis
-from eegcpgm.viz.brain import plot_recovery
+from eegcpgm.viz.nodes import Drawn, plot_graph
+
+_NEAR = 0.035  # metres, within which a node stands for a planted source
 
 
 def recovered(planted: np.ndarray, found: np.ndarray) -> float:
@@ -30,32 +30,39 @@ def scalp_labels(analysis: Analysis, points: np.ndarray, condition: str) -> np.n
     return analysis.consensus[condition][above]
 
 
-def recovery(analysis: Analysis, networks: Networks, truth: PlantedNetworks) -> str:
-    """Score the conditions' maps against their planted networks, in words."""
-    planted = truth.labels.items()
-    in_cortex = [recovered(own, networks.at(truth.points, name)) for name, own in planted]
-    on_scalp = [recovered(own, scalp_labels(analysis, truth.points, name)) for name, own in planted]
+def cortex_labels(found: Communities, points: np.ndarray) -> np.ndarray:
+    """Give the community of the node nearest to each point, or -1 if none is near."""
+    if found.nodes.empty:
+        return np.full(len(points), -1)
+    gaps = cdist(points, found.nodes[[*"xyz"]])
+    labels = found.nodes["community"].to_numpy()[gaps.argmin(axis=1)]
+    return np.where(gaps.min(axis=1) < _NEAR, labels, -1)
+
+
+def recovery(analysis: Analysis, found: Communities, truth: PlantedNetworks) -> str:
+    """Score the cortex's communities and the scalp's against the planted ones, in words."""
+    planted = truth.labels["rest"]
+    in_cortex = recovered(planted, cortex_labels(found, truth.points))
+    on_scalp = recovered(planted, scalp_labels(analysis, truth.points, "rest"))
     return (
-        f"The planted networks were recovered with an adjusted Rand index of {span(in_cortex)} in "
-        f"the cortex, and {span(on_scalp)} by the scalp maps (1 is exact, 0 is chance)."
+        f"The planted communities were recovered with an adjusted Rand index of {in_cortex:.2f} in "
+        f"the cortex, and {on_scalp:.2f} on the scalp (1 is exact, 0 is chance)."
     )
 
 
 def add_recovery(
-    page: Page, analysis: Analysis, networks: Networks, truth: PlantedNetworks
+    page: Page, analysis: Analysis, found: Communities, truth: PlantedNetworks
 ) -> None:
-    """Show the planted networks, beside the scalp map and the networks that were found."""
-    page.heading("The planted networks")
-    page.paragraph(recovery(analysis, networks, truth))
-    found = np.concatenate([networks.at(truth.points, name) for name in truth.labels])
-    planted = harmonize(np.concatenate(list(truth.labels.values())), found.clip(0))
-    rows = [
-        (name, own, analysis.consensus[name], networks.labels[name], networks.weight[name])
-        for name, own in zip(truth.labels, np.split(planted, len(truth.labels)), strict=True)
-    ]
+    """Show the planted communities, in the colours of those that were found."""
+    page.heading("The planted communities")
+    page.paragraph(recovery(analysis, found, truth))
+    planted = harmonize(truth.labels["rest"], cortex_labels(found, truth.points).clip(0))
+    links = 1.0 * (planted[:, None] == planted) - np.eye(len(planted))
+    graph = Drawn(truth.points, planted, np.ones(len(planted)), links, 0 * links)
+    names = {int(k): f"planted community {k}" for k in np.unique(planted)}
     page.figure(
         "planted",
-        partial(plot_recovery, truth.points, analysis.trials.positions, template_sources(), rows),
-        "Simulated patches of cortex, of which one changes network in “task”. The scalp's "
-        "communities are patches of neighbouring electrodes, and their colours are their own.",
+        partial(plot_graph, graph, names, None, False),
+        "The simulated sources. Those of a community burst together, and share an alpha rhythm. "
+        "In one community, they share less of it in “task”. The numbers are the simulation's own.",
     )

@@ -13,7 +13,6 @@ from scipy.spatial.distance import cdist
 
 from eegcpgm.cortex.head import Sources, vertex_regions
 from eegcpgm.datasets import fsaverage
-from eegcpgm.viz.scalp import plot_partitions
 from eegcpgm.viz.style import (
     AxesLike,
     canvas,
@@ -181,28 +180,3 @@ def plot_link_changes(
     if axes is None:
         link_legend(figure, signed)
     return finish(figure, show)
-
-
-def plot_recovery(
-    patches: np.ndarray,
-    positions: np.ndarray,
-    sources: Sources,
-    rows: Sequence[tuple[str, np.ndarray, np.ndarray, np.ndarray, np.ndarray]],
-) -> Figure:
-    """Draw planted patches (n, 3), a scalp map and the networks that were found, side by side.
-
-    A row is (title, the patches' labels, the electrodes', the regions', the regions' weights).
-    """
-    gaps, views = cdist(fsaverage.cortex().points, patches), ("left", "above", "right")
-    figure, grid = canvas(None, len(rows), 7, (1.6, 2.1))
-    for panels, (title, planted, electrodes, labels, weights) in zip(grid, rows, strict=True):
-        truth = np.where(
-            gaps.min(axis=1)[:, None] < 0.012, colours(planted[gaps.argmin(axis=1)]), 1
-        )
-        found = network_tints(sources, labels, weights)
-        for index, view in enumerate(views):
-            draw_view(panels[index], view, truth, "Planted" * (view == "above"))
-            draw_view(panels[4 + index], view, found, "Found in the cortex" * (view == "above"))
-        plot_partitions(positions, [("Scalp map", electrodes, None)], None, panels[3], False)
-        name_row(panels[0], title)
-    return figure

@@ -12,7 +12,7 @@ import mne
 import numpy as np
 import pytest
 
-from eegcpgm import read_analysis, read_networks
+from eegcpgm import read_analysis, read_communities
 from eegcpgm.datasets import simulate_session
 from eegcpgm.partitions import nmi
 from tests.factories import planted_raw
@@ -149,7 +149,7 @@ def test_the_decoding_script_under_moabb(shared, monkeypatch):
 @pytest.mark.usefixtures("no_figures")
 def test_the_cortex_script(shared, monkeypatch):
     run_script("cortex_subject.py", monkeypatch, 2, "--data-dir", shared)
-    assert all(read_networks("out/cortex/S002").n_networks.values())
+    assert read_communities("out/cortex/S002").n_communities >= 2
 
 
 @pytest.mark.usefixtures("no_figures")

@@ -6,7 +6,7 @@ from collections import Counter
 
 import pytest
 
-from eegcpgm import read_analysis, read_networks
+from eegcpgm import read_analysis, read_communities, read_networks
 from tests.factories import physionet_runs, planted_analysis, planted_raw
 
 
@@ -109,6 +109,7 @@ def test_the_demo_says_that_it_is_simulated_and_how_well_it_did(cli, tmp_path):
         assert "These data are simulated" in output and "recovered with an adjusted" in output
     assert read_analysis(tmp_path).labels.shape == (200, 64)
     assert all(read_networks(tmp_path).n_networks.values())
+    assert read_communities(tmp_path).n_communities == 3
 
 
 def test_help_imports_nothing_heavy():
