@@ -95,9 +95,8 @@ def eyes(folder):
     checks = {}
     for subject in (1, 3):
         raws = [eegcpgm.read_recording(folder / f"S{subject:03}R0{run}.edf") for run in (1, 2)]
-        found = eegcpgm.find_networks(
-            eegcpgm.make_epochs(raws, ["open", "closed"], fixed_length=4, band_pass=False)
-        )
+        epochs = eegcpgm.make_epochs(raws, ["open", "closed"], fixed_length=4, band_pass=False)
+        found = eegcpgm.find_networks(epochs)
         tests = found.tests[found.tests["measure"] == "power"]
         most = tests.loc[tests["effect"].idxmax()]
         own = found.components.loc[most["component"]]

@@ -70,10 +70,9 @@ def cortical_communities(
         blocks = links.time_blocks(origins, trials.products[own])
         if n_nodes >= FEWEST_NODES and len(blocks) >= FEWEST_ITEMS:
             both = trials.products[own] + 1j * trials.coherency[own].imag
-            items, places = (
-                links.block_means(both, blocks),
-                table[[*"xyz"]].to_numpy(),
-            )
+            items = links.block_means(both, blocks)
+            # An added node may mix others, and would be linked to them for that reason alone.
+            places = table[[*"xyz"]].mask(table["is_added"], axis=0).to_numpy()
             options = count, request.max_networks, method, request.seed
             split = split_nodes(items, lambda some: some.mean(axis=0), places, *options)
     if np.isnan(split.p_value):

@@ -81,14 +81,14 @@ def split_nodes(
 
     `items` (n_items, n_bands, n_links) hold the amplitude links as their real parts, and any
     lagged links as their imaginary parts; NaN where an item lacks a link. `layers_of` turns some of
-    them into the links of each layer, (n_layers, n_links).
+    them into the links of each layer, (n_layers, n_links). A node whose place is NaN gets a
+    community, but its links are no evidence that there are any.
     """
 
     def graph_of(rows: np.ndarray) -> ProductGraph:
         links = layers_of(items[rows])
-        layers = partial_layers(links.real) + as_matrices(
-            _strong_lags(links.imag, items[rows].imag)
-        )
+        lagged = as_matrices(_strong_lags(links.imag, items[rows].imag))
+        layers = partial_layers(links.real) + lagged
         return ProductGraph(layers / (layers.max() or 1))
 
     def detect(graph: ProductGraph, count: int) -> np.ndarray:
