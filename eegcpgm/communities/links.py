@@ -35,10 +35,10 @@ from eegcpgm.stats.contrasts import MeanTest
 MEASURES = ("amplitude", "lagged", "direction")
 COLUMNS = {"condition": str, "band": str, "measure": str, "source": int, "target": int}
 COLUMNS |= {"value": float, "p_value": float}
+# Trials are not joined into fewer blocks than this, whose 2^16 signs still allow a small p-value.
 _FEWEST_BLOCKS = 16
-_RESEMBLANCE = (
-    0.05  # the correlation between neighbouring blocks, up to which they count as separate
-)
+# The correlation between neighbouring blocks, up to which they count as separate. Set by eye.
+_RESEMBLANCE = 0.05
 
 
 class TrialLinks(NamedTuple):
@@ -54,36 +54,34 @@ class TrialLinks(NamedTuple):
 
 def measure_links(material: Material, filters: np.ndarray, request: Request) -> TrialLinks:
     """Apply the nodes' `filters` (n_bands, n_nodes, n_channels), and relate every two."""
-    bands, (first, second) = request.bands, np.triu_indices(filters.shape[1], 1)
-    used = np.flatnonzero(material.numbers >= 0)
-    conditions = material.numbers[used]
-    runs = np.array([material.signals.origins[row].run for row in used])
+    first, second = np.triu_indices(filters.shape[1], 1)
+    layers = list(zip(filters, request.bands, strict=True))
+    rows = np.flatnonzero(material.numbers >= 0)
 
     # 1. Whole trials, without the response to the cue, which can cost a trial of each condition.
-    values = [
-        own @ material.spectra.band(band)[used] for own, band in zip(filters, bands, strict=True)
-    ]
-    ends = np.cumsum([each.shape[2] for each in values])[:-1]
-    induced, kept = without_evoked(
-        np.concatenate(values, 2), conditions, np.random.default_rng(request.seed)
-    )
+    by_band = [own @ material.spectra.band(band)[rows] for own, band in layers]
+    rng = np.random.default_rng(request.seed)
+    induced, kept = without_evoked(np.concatenate(by_band, axis=2), material.numbers[rows], rng)
+    by_band = np.split(induced, np.cumsum([each.shape[2] for each in by_band])[:-1], axis=2)
+    rows = rows[kept]
+
+    # 2. Each trial's coherency over each band.
     coherency, moment, log_power = [], [], []
-    for band, own in zip(bands, np.split(induced, ends, axis=2), strict=True):
-        sizes = np.maximum(np.linalg.norm(own, axis=2, keepdims=True), 1e-150)
-        unit, offsets = own / sizes, _offsets(material.spectra.freqs, band)
+    for band, values in zip(request.bands, by_band, strict=True):
+        sizes = np.maximum(np.linalg.norm(values, axis=2, keepdims=True), 1e-150)
+        unit, offsets = values / sizes, _offsets(material.spectra.freqs, band)
         coherency.append((unit @ unit.conj().swapaxes(1, 2))[:, first, second])
         moment.append((unit * offsets @ unit.conj().swapaxes(1, 2))[:, first, second])
         log_power.append(2 * np.log(sizes[..., 0]))
 
-    # 2. The envelopes, in short windows.
-    windows = (
-        own @ material.windows.band(band)[used[kept]]
-        for own, band in zip(filters, bands, strict=True)
-    )
-    scores = np.stack([envelopes(own, conditions[kept], runs[kept]) for own in windows], axis=1)
+    # 3. The envelopes, in short windows.
+    conditions = material.numbers[rows]
+    runs = np.array([material.signals.origins[row].run for row in rows])
+    windows = (own @ material.windows.band(band)[rows] for own, band in layers)
+    scores = np.stack([envelopes(own, conditions, runs) for own in windows], axis=1)
     products = (scores.swapaxes(2, 3) @ scores)[..., first, second] / scores.shape[2]
     arrays = (np.stack(each, axis=1) for each in (coherency, moment, log_power))
-    return TrialLinks(used[kept], products, scores, *arrays)
+    return TrialLinks(rows, products, scores, *arrays)
 
 
 def _offsets(freqs: np.ndarray, band: Band) -> np.ndarray:
@@ -95,32 +93,58 @@ def _offsets(freqs: np.ndarray, band: Band) -> np.ndarray:
 def envelopes(windows: np.ndarray, conditions: np.ndarray, runs: np.ndarray) -> np.ndarray:
     """Give the fluctuations of the nodes' power, (n_trials, n_windows, n_nodes), at unit variance.
 
-    `windows` are their coefficients, (n_trials, n_windows, n_nodes, n_bins). They are
-    orthogonalised first, so that what the filters still mix without a lag is gone [1]. Each
-    condition's mean course and each of its runs' means are taken off, since those would make all
-    that follows the cue or the run look linked. Normal scores then keep a few artefacts from
-    deciding.
+    `windows` are their coefficients, (n_trials, n_windows, n_nodes, n_bins). Each condition's mean
+    course of power and each of its runs' means are taken off, since those would make all that
+    follows the cue or the run look linked.
     """
-    scaled = windows / np.maximum(
-        np.linalg.norm(windows, axis=(2, 3), keepdims=True),
-        np.median(np.linalg.norm(windows, axis=(2, 3))),
-    )
-    covariance = np.einsum("twaf,twbf->ab", scaled, scaled.conj(), optimize=True).real
-    sizes = np.sqrt(covariance.diagonal())
-    orthogonal = inverse_root(covariance / np.outer(sizes, sizes)) / sizes @ windows
+    orthogonal = _orthogonalised(_without_mean_response(windows, conditions))
     logs = np.log(np.maximum((np.abs(orthogonal) ** 2).sum(axis=3), 1e-300))
     for condition in np.unique(conditions):
         own, own_runs = logs[conditions == condition], runs[conditions == condition]
         own -= own.mean(axis=0)
         for run in np.unique(own_runs):
             own[own_runs == run] -= own[own_runs == run].mean(axis=(0, 1))
-        flat = own.reshape(-1, own.shape[2]).round(12)
-        scores = special.ndtri(stats.rankdata(flat, axis=0) / (len(flat) + 1))
-        scores -= scores.mean(axis=0)
-        logs[conditions == condition] = (scores / np.maximum(scores.std(axis=0), 1e-9)).reshape(
-            own.shape
-        )
+        logs[conditions == condition] = _normal_scores(own)
     return logs
+
+
+def _window_weights(windows: np.ndarray) -> np.ndarray:
+    """Weigh a window by 1 / its power, if that is above the median, so that no artefact decides."""
+    power = (np.abs(windows) ** 2).sum(axis=(2, 3), keepdims=True)
+    return 1 / np.maximum(power, np.median(power))
+
+
+def _without_mean_response(windows: np.ndarray, conditions: np.ndarray) -> np.ndarray:
+    """Subtract what is locked in phase to the cue, which is each condition's mean coefficient.
+
+    A response that two nodes share would pass for leakage, and correcting that would mix the two.
+    """
+    induced, weights = windows.copy(), _window_weights(windows)
+    for condition in np.unique(conditions):
+        own = conditions == condition
+        induced[own] -= (weights[own] * windows[own]).sum(axis=0) / weights[own].sum(axis=0)
+    return induced
+
+
+def _orthogonalised(windows: np.ndarray) -> np.ndarray:
+    """Remove the nodes' correlation at no lag, by the least change that treats them alike [1]."""
+    weighted = _window_weights(windows) * windows
+    covariance = np.einsum("twaf,twbf->ab", weighted, windows.conj(), optimize=True).real
+    sizes = np.sqrt(covariance.diagonal())
+    return inverse_root(covariance / np.outer(sizes, sizes)) / sizes @ windows
+
+
+def _normal_scores(values: np.ndarray) -> np.ndarray:
+    """Replace each node's `values` (..., n_nodes) by the normal quantiles of their ranks."""
+    flat = values.reshape(-1, values.shape[-1]).round(12)  # so that rounding errors are ties
+    quantiles = special.ndtri(stats.rankdata(flat, axis=0) / (len(flat) + 1))
+    return _standardised(quantiles).reshape(values.shape)
+
+
+def _standardised(series: np.ndarray) -> np.ndarray:
+    """Give `series` (..., n_times, n_nodes) a mean of 0 and a variance of 1."""
+    centred = series - series.mean(axis=-2, keepdims=True)
+    return centred / np.maximum(centred.std(axis=-2, keepdims=True), 1e-9)
 
 
 def correlation_p_values(series: np.ndarray, n_means: int) -> np.ndarray:

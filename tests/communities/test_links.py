@@ -104,6 +104,13 @@ def test_what_is_no_coupling_makes_no_link(cause):
     assert links_of(data, TASK)["p_value"].min() > 0.05
 
 
+def test_a_response_that_reaches_two_nodes_at_once_makes_no_amplitude_link():
+    times = np.arange(N_TIMES) / SFREQ - 1
+    response = 8 * np.exp(-((times / 0.3) ** 2)) * np.cos(20 * np.pi * times)
+    data = rhythm(np.random.default_rng(0), (N, 2, N_TIMES)) + response
+    assert abs(links_of(data).loc["amplitude", "value"]) < 0.15  # 3 standard errors
+
+
 def test_a_link_that_changes_is_found_and_a_source_that_weakens_is_not():
     noise = rhythm(np.random.default_rng(5), (N, 2, N_TIMES), width=4)
     changing = np.where(TASK[:, None, None], pair(0, 0.7), pair(0, 0.1)) + 0.5 * noise
