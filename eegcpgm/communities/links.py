@@ -39,6 +39,9 @@ COLUMNS |= {"value": float, "p_value": float}
 _FEWEST_BLOCKS = 16
 # The correlation between neighbouring blocks, up to which they count as separate. Set by eye.
 _RESEMBLANCE = 0.05
+#: No link's p-value is given as less than a double's precision, 2.2e-16, as R prints none below
+#: it. So far out, Student's tail is no longer a model of anything, and it ends by underflowing to 0.
+LEAST_P = float(np.finfo(float).eps)
 
 
 class TrialLinks(NamedTuple):
@@ -50,6 +53,10 @@ class TrialLinks(NamedTuple):
     coherency: np.ndarray  # complex; its angle is positive if the first node leads
     moment: np.ndarray  # the same, with each frequency weighted by its distance from the centre
     log_power: np.ndarray  # (n_trials, n_bands, n_nodes)
+
+    def among(self, trials: np.ndarray) -> "TrialLinks":
+        """Keep some of the trials."""
+        return TrialLinks(*(each[trials] for each in self))
 
 
 def measure_links(material: Material, filters: np.ndarray, request: Request) -> TrialLinks:
@@ -147,24 +154,27 @@ def _standardised(series: np.ndarray) -> np.ndarray:
     return centred / np.maximum(centred.std(axis=-2, keepdims=True), 1e-9)
 
 
-def correlation_p_values(series: np.ndarray, n_means: int) -> np.ndarray:
-    """Test the correlations of standardised `series` (n_bands, n_times, n_nodes), two-sided.
+def correlations(series: np.ndarray, n_means: int) -> tuple[np.ndarray, np.ndarray]:
+    """Correlate `series` (n_bands, n_times, n_nodes), and give two-sided, uncorrected p-values.
 
     Independent series correlate by chance with the variance sum_k r1(k) r2(k) / n, in which r(k) is
     the autocorrelation of each [4]. So overlapping windows and slow drift both count as fewer
     samples. The sum is tapered to a fifth of the lags, and `n_means` were subtracted beforehand.
     """
-    n_times, (first, second) = series.shape[1], np.triu_indices(series.shape[2], 1)
-    power = np.abs(np.fft.rfft(series, 2 * n_times, axis=1)) ** 2
+    _, n_times, n_nodes = series.shape
+    first, second = np.triu_indices(n_nodes, 1)
+    series = _standardised(series)
+    r = (series.swapaxes(1, 2) @ series)[:, first, second] / n_times
+
     lags = np.arange(1, max(n_times // 5, 2))
-    tapered = (
-        np.fft.irfft(power, axis=1)[:, lags]
-        * (np.cos(np.pi / 2 * lags / len(lags)) / n_times)[:, None]
-    )
+    power = np.abs(np.fft.rfft(series, 2 * n_times, axis=1)) ** 2
+    autocorrelations = np.fft.irfft(power, axis=1)[:, lags] / n_times
+    tapered = autocorrelations * np.cos(np.pi / 2 * lags / len(lags))[:, None]
     inflation = np.maximum(1 + 2 * (tapered.swapaxes(1, 2) @ tapered)[:, first, second], 1)
+
     df = np.maximum((n_times - n_means) / inflation - 1, 1e-9)
-    r = np.abs((series.swapaxes(1, 2) @ series)[:, first, second] / n_times).clip(max=1 - 1e-12)
-    return 2 * special.stdtr(df, -r * np.sqrt(df / (1 - r**2)))
+    t = np.abs(r) * np.sqrt(df / np.maximum(1 - r**2, 1e-12))
+    return r, 2 * special.stdtr(df, -t)
 
 
 def phase_slopes(coherency: np.ndarray, moment: np.ndarray) -> np.ndarray:
@@ -185,10 +195,8 @@ def time_blocks(origins: Sequence[Trial], values: np.ndarray) -> list[np.ndarray
     while count >= 2 * _FEWEST_BLOCKS:
         means = block_means(values, np.array_split(order, count)).reshape(count, -1)
         means -= means.mean(axis=0)
-        resemblance = (means[1:] * means[:-1]).sum(axis=0) / np.maximum(
-            (means**2).sum(axis=0), 1e-300
-        )
-        if resemblance.mean() < _RESEMBLANCE:
+        variances = np.maximum((means**2).sum(axis=0), 1e-300)
+        if np.mean((means[1:] * means[:-1]).sum(axis=0) / variances) < _RESEMBLANCE:
             break
         count //= 2
     return np.array_split(order, count)
@@ -199,51 +207,57 @@ def block_means(values: np.ndarray, blocks: Sequence[np.ndarray]) -> np.ndarray:
     return np.array([values[block].mean(axis=0) for block in blocks])
 
 
-def link_table(material: Material, links: TrialLinks, request: Request) -> pd.DataFrame:
-    """Give each condition's links, each tested against none.
+def link_rows(bands: Sequence[Band], measures: Sequence[str], n_nodes: int) -> pd.DataFrame:
+    """Name the entries of an array (n_bands, n_measures, n_links), in the order of its `ravel`."""
+    first, second = np.triu_indices(n_nodes, 1)
+    band, measure, link = np.indices((len(bands), len(measures), len(first))).reshape(3, -1)
+    return pd.DataFrame(
+        {
+            "band": np.array(list(map(band_label, bands)))[band],
+            "measure": np.array(measures)[measure],
+            "source": first[link],
+            "target": second[link],
+        }
+    )
 
-    The null of an imaginary coherency [2] reverses trials in time, which flips its sign and keeps
-    all mixing. The p-values are corrected for all links, bands, conditions and both measures. A
+
+def link_table(material: Material, links: TrialLinks, request: Request) -> pd.DataFrame:
+    """Give each condition's links, each tested against none."""
+    rows, parts = link_rows(request.bands, MEASURES, links.envelopes.shape[3]), []
+    for name, group in material.groups.items():
+        values, p_values = _tested_links(material, links.among(np.isin(links.rows, group)), request)
+        parts.append(rows.assign(condition=name, value=values.ravel(), p_value=p_values.ravel()))
+    return pd.concat(parts, ignore_index=True)[list(COLUMNS)].astype(COLUMNS)
+
+
+def _tested_links(
+    material: Material, links: TrialLinks, request: Request
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give one condition's links and their p-values, each (n_bands, n_measures, n_links).
+
+    Amplitude and lagged links are corrected for all links, bands, conditions and both measures. A
     direction is tested only where there is a lagged link, and is corrected for the number of those.
     """
-    first, second = np.triu_indices(links.envelopes.shape[3], 1)
-    labels, n_conditions, parts = list(map(band_label, request.bands)), len(material.groups), []
-    for name, group in material.groups.items():
-        own = np.flatnonzero(np.isin(links.rows, group))
-        origins = [material.signals.origins[row] for row in links.rows[own]]
-        coherency = links.coherency[own]
-        trials = np.stack(
-            [links.products[own], coherency.imag, phase_slopes(coherency, links.moment[own])], 2
-        )
-        blocks = time_blocks(origins, coherency.imag)
-        means, values = block_means(trials, blocks), trials.mean(axis=0)
-        p_values, test = (
-            np.ones(values.shape),
-            MeanTest(len(blocks), request.n_permutations, request.seed),
-        )
+    origins = [material.signals.origins[row] for row in links.rows]
+    blocks, n_conditions = time_blocks(origins, links.coherency.imag), len(material.groups)
+    reversals = MeanTest(len(blocks), request.n_permutations, request.seed)
 
-        series = np.concatenate(list(links.envelopes[own[np.concatenate(blocks)]]), axis=1)
-        n_means = links.envelopes.shape[2] + len({trial.run for trial in origins}) - 1
-        p_values[:, 0] = values[:, 0].size * correlation_p_values(series, n_means)
-        p_values[:, 1] = test.p_values(means[:, :, 1].reshape(len(blocks), -1)).reshape(
-            len(labels), -1
-        )
-        p_values = np.minimum(2 * n_conditions * p_values, 1)
-        if (is_lagged := p_values[:, 1] < ALPHA).any():
-            slopes = n_conditions * test.p_values(means[:, :, 2][:, is_lagged])
-            p_values[:, 2][is_lagged] = slopes.clip(p_values[:, 1][is_lagged], 1)
-        values[:, 1] = np.abs(values[:, 1])  # its sign is that of the sources' polarities
-        band, measure, link = np.indices(values.shape).reshape(3, -1)
-        columns = [
-            name,
-            np.array(labels)[band],
-            np.array(MEASURES)[measure],
-            first[link],
-            second[link],
-        ]
-        parts.append(
-            pd.DataFrame(
-                dict(zip(COLUMNS, [*columns, values.ravel(), p_values.ravel()], strict=True))
-            )
-        )
-    return pd.concat(parts, ignore_index=True).astype(COLUMNS)
+    # 1. Amplitude: the envelopes of all trials, end to end in the order of time.
+    series = np.concatenate(list(links.envelopes[np.concatenate(blocks)]), axis=1)
+    n_means = links.envelopes.shape[2] + len({trial.run for trial in origins}) - 1
+    amplitude, p_alone = correlations(series, n_means)
+    p_amplitude = 2 * n_conditions * amplitude.size * p_alone
+
+    # 2. Lag [2]. Reversing trials in time flips its sign, and keeps all mixing.
+    lagged = np.abs(links.coherency.imag.mean(axis=0))  # its sign is that of the polarities
+    by_block = block_means(links.coherency.imag, blocks).reshape(len(blocks), -1)
+    p_lagged = 2 * n_conditions * reversals.p_values(by_block).reshape(lagged.shape)
+
+    # 3. Direction, which is never surer than the lag that it rests on.
+    slopes, p_direction = phase_slopes(links.coherency, links.moment), np.ones(lagged.shape)
+    if (is_lagged := p_lagged < ALPHA).any():
+        p_slopes = n_conditions * reversals.p_values(block_means(slopes[:, is_lagged], blocks))
+        p_direction[is_lagged] = np.maximum(p_slopes, p_lagged[is_lagged])
+
+    values = np.stack([amplitude, lagged, slopes.mean(axis=0)], axis=1)
+    return values, np.stack([p_amplitude, p_lagged, p_direction], axis=1).clip(LEAST_P, 1)

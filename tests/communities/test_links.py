@@ -111,6 +111,15 @@ def test_a_response_that_reaches_two_nodes_at_once_makes_no_amplitude_link():
     assert abs(links_of(data).loc["amplitude", "value"]) < 0.15  # 3 standard errors
 
 
+def test_the_strongest_link_is_still_a_correlation_with_a_p_value_above_zero():
+    material, links, request = measured(pair(0, coherence=0.9999, seconds=0.024))
+    # Where trials overlap, only some are tested, and those may be the more extreme ones.
+    extreme = np.sort(np.argsort(links.products[:, 0, 0])[N // 2 :])
+    table = link_table(material._replace(groups={"rest": extreme}), links, request)
+    assert 0.9 < table.set_index("measure").loc["amplitude", "value"] <= 1
+    assert 1e-16 < table["p_value"].min() < 1e-15
+
+
 def test_a_link_that_changes_is_found_and_a_source_that_weakens_is_not():
     noise = rhythm(np.random.default_rng(5), (N, 2, N_TIMES), width=4)
     changing = np.where(TASK[:, None, None], pair(0, 0.7), pair(0, 0.1)) + 0.5 * noise
