@@ -10,8 +10,7 @@ beyond that allowance is tested.
 import numpy as np
 import pandas as pd
 
-from eegcpgm.communities.links import MEASURES, TrialLinks
-from eegcpgm.findings import band_label
+from eegcpgm.communities.links import MEASURES, TrialLinks, link_rows
 from eegcpgm.networks.contrasts import P_ALONE
 from eegcpgm.networks.fit import Material, Request
 from eegcpgm.stats.contrasts import Contrast
@@ -22,44 +21,60 @@ COLUMNS |= dict.fromkeys(["effect", "ci_low", "ci_high", "p_value", P_ALONE, "al
 
 def link_changes(material: Material, links: TrialLinks, request: Request) -> pd.DataFrame:
     """Test amplitude and lagged links, corrected for them all and for the pairs of conditions."""
-    conditions, ends = material.signals.conditions, np.triu_indices(links.envelopes.shape[3], 1)
-    labels, parts = np.array(list(map(band_label, request.bands))), []
+    conditions, parts = material.signals.conditions, [pd.DataFrame(columns=list(COLUMNS))]
+    rows = link_rows(request.bands, MEASURES[:2], links.envelopes.shape[3])
     for pair, scheme in material.schemes.items():
-        own = np.isin(conditions[links.rows], pair)
-        scheme = scheme.among(np.isin(np.flatnonzero(np.isin(conditions, pair)), links.rows))
-        test, groups = (
-            Contrast(scheme, request.n_permutations, request.seed),
-            (~scheme.second, scheme.second),
-        )
+        in_pair = np.flatnonzero(np.isin(conditions, pair))
+        own = links.among(np.isin(links.rows, in_pair))
+        scheme = scheme.among(np.isin(in_pair, links.rows))
+        test = Contrast(scheme, request.n_permutations, request.seed)
 
-        # 1. Each trial's part in its condition's correlation, and its imaginary coherency.
-        products, squares = links.products[own], (links.envelopes[own] ** 2).mean(axis=2)
-        spread = (squares[..., ends[0]] + squares[..., ends[1]]) / 2
-        for group in groups:
-            products[group] -= products[group].mean(axis=0) * (spread[group] - 1)
-        values = np.stack([products, links.coherency[own].imag], axis=2)
-        means = np.array([values[group].mean(axis=0) for group in groups])
-        is_stronger = np.abs(means[1]) > np.abs(means[0])  # in the second condition
-        stronger = np.where(is_stronger, means[1], means[0])
-        values[:, :, 1] *= np.sign(stronger[:, 1])  # so that a positive effect is a stronger link
+        # 1. Each link in the first condition and in the second, and the stronger of the two.
+        values = _trial_values(own, scheme.second)
+        before, after = values[~scheme.second].mean(axis=0), values[scheme.second].mean(axis=0)
+        has_grown = np.abs(after) > np.abs(before)
+        stronger = np.where(has_grown, after, before)
+        values[:, :, 1] *= np.sign(stronger[:, 1])  # so that a positive effect is a stronger lag
 
         # 2. What the change of power at either end could explain.
-        gains = test.estimate(links.log_power[own]).effect[:, None]
-        towards_stronger = np.array([gains[..., end] for end in ends]) * np.where(
-            is_stronger, 1, -1
-        )
-        size = np.abs(stronger)
-        allowance = (1 - size) * np.expm1(towards_stronger.max(axis=0).clip(0))
-        allowance -= size * np.expm1(towards_stronger.min(axis=0).clip(max=0))
-        allowance = np.minimum(allowance, size)  # at most, a link can vanish
+        gains = test.estimate(own.log_power).effect
+        allowance = _allowance(np.abs(stronger), has_grown, gains).ravel()
 
+        # 3. The test of the rest.
         values = values.reshape(len(values), -1)
-        alone = test.p_values(values, allowance.ravel()).clip(material.least_p)
-        band, measure, link = np.indices(size.shape).reshape(3, -1)
-        columns = [*pair, labels[band], np.array(MEASURES)[measure], ends[0][link], ends[1][link]]
-        corrected = np.minimum(len(material.schemes) * alone, 1)
-        columns += [*test.estimate(values)[:3], corrected, alone, allowance.ravel()]
-        parts.append(pd.DataFrame(dict(zip(COLUMNS, columns, strict=True))))
-    return (
-        pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(COLUMNS))
-    ).astype(COLUMNS)
+        change, alone = test.estimate(values), test.p_values(values, allowance)
+        part = rows.assign(first=pair[0], second=pair[1], allowance=allowance)
+        part = part.assign(effect=change.effect, ci_low=change.low, ci_high=change.high)
+        part[P_ALONE] = alone.clip(material.least_p)
+        part["p_value"] = np.minimum(len(material.schemes) * part[P_ALONE], 1)
+        parts.append(part)
+    return pd.concat(parts, ignore_index=True).astype(COLUMNS)
+
+
+def _trial_values(links: TrialLinks, is_second: np.ndarray) -> np.ndarray:
+    """Give each trial's amplitude link and imaginary coherency, (n_trials, n_bands, 2, n_links).
+
+    A trial with the standardised envelopes x and y moves their correlation r by its influence,
+    x y - r (x^2 + y^2) / 2. That, and not the product alone, gives the standard error of r.
+    """
+    first, second = np.triu_indices(links.envelopes.shape[3], 1)
+    squares = (links.envelopes**2).mean(axis=2)
+    spread = (squares[..., first] + squares[..., second]) / 2
+    amplitude = links.products.copy()
+    for group in (~is_second, is_second):
+        amplitude[group] -= amplitude[group].mean(axis=0) * (spread[group] - 1)
+    return np.stack([amplitude, links.coherency.imag], axis=2)
+
+
+def _allowance(sizes: np.ndarray, has_grown: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """Give how much of each link's change the nodes' change of power could explain.
+
+    `sizes` (n_bands, 2, n_links) are the links where they are stronger, which is in the second
+    condition if they have grown. `gains` (n_bands, n_nodes) are the second's log power less the
+    first's.
+    """
+    at_ends = np.array([gains[:, None, end] for end in np.triu_indices(gains.shape[1], 1)])
+    with_link = np.where(has_grown, at_ends, -at_ends)  # above 0 if power and link go together
+    lost = (1 - sizes) * np.expm1(with_link.max(axis=0).clip(0))
+    gained = -sizes * np.expm1(with_link.min(axis=0).clip(max=0))
+    return np.minimum(lost + gained, sizes)  # at most, a link can vanish
