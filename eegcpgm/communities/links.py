@@ -115,28 +115,23 @@ def envelopes(windows: np.ndarray, conditions: np.ndarray, runs: np.ndarray) -> 
     return logs
 
 
-def _window_weights(windows: np.ndarray) -> np.ndarray:
-    """Weigh a window by 1 / its power, if that is above the median, so that no artefact decides."""
-    power = (np.abs(windows) ** 2).sum(axis=(2, 3), keepdims=True)
-    return 1 / np.maximum(power, np.median(power))
-
-
 def _without_mean_response(windows: np.ndarray, conditions: np.ndarray) -> np.ndarray:
     """Subtract what is locked in phase to the cue, which is each condition's mean coefficient.
 
     A response that two nodes share would pass for leakage, and correcting that would mix the two.
+    The mean is a plain one, since weights that all nodes share would link them in few trials.
     """
-    induced, weights = windows.copy(), _window_weights(windows)
+    induced = windows.copy()
     for condition in np.unique(conditions):
-        own = conditions == condition
-        induced[own] -= (weights[own] * windows[own]).sum(axis=0) / weights[own].sum(axis=0)
+        induced[conditions == condition] -= windows[conditions == condition].mean(axis=0)
     return induced
 
 
 def _orthogonalised(windows: np.ndarray) -> np.ndarray:
     """Remove the nodes' correlation at no lag, by the least change that treats them alike [1]."""
-    weighted = _window_weights(windows) * windows
-    covariance = np.einsum("twaf,twbf->ab", weighted, windows.conj(), optimize=True).real
+    norms = np.linalg.norm(windows, axis=(2, 3), keepdims=True)
+    scaled = windows / np.maximum(norms, np.median(norms))  # so that no artefact decides
+    covariance = np.einsum("twaf,twbf->ab", scaled, scaled.conj(), optimize=True).real
     sizes = np.sqrt(covariance.diagonal())
     return inverse_root(covariance / np.outer(sizes, sizes)) / sizes @ windows
 

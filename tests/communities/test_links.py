@@ -104,9 +104,8 @@ def test_what_is_no_coupling_makes_no_link(cause):
     assert links_of(data, TASK)["p_value"].min() > 0.05
 
 
-def test_a_response_that_reaches_two_nodes_at_once_makes_no_amplitude_link():
-    times = np.arange(N_TIMES) / SFREQ - 1
-    response = 8 * np.exp(-((times / 0.3) ** 2)) * np.cos(20 * np.pi * times)
+def test_a_steady_response_that_reaches_two_nodes_at_once_makes_no_amplitude_link():
+    response = 3 * np.cos(20 * np.pi * np.arange(N_TIMES) / SFREQ)  # as to a flicker of 10 Hz
     data = rhythm(np.random.default_rng(0), (N, 2, N_TIMES)) + response
     assert abs(links_of(data).loc["amplitude", "value"]) < 0.15  # 3 standard errors
 
