@@ -58,6 +58,15 @@ def whitener_of(covariance: np.ndarray, loading: float) -> np.ndarray:
     return (axes / np.sqrt(np.abs(variances) + loading * variances.mean()))[:, is_held].T
 
 
+def bases_of(gains: np.ndarray) -> np.ndarray:
+    """Give orthonormal bases of gains (n_sources, n_channels, 3), padded with columns of zeros.
+
+    A source of fixed orientation has one direction only, and QR would make up the other two.
+    """
+    axes, sizes, _ = np.linalg.svd(gains, full_matrices=False)
+    return axes * (sizes > 1e-6 * sizes[:, :1])[:, None]  # forward models have single precision
+
+
 def of_components(fit: Fit, dipoles: np.ndarray) -> Iterator[Candidate]:
     """Give the sources of each component that is surely the cortex's.
 
@@ -168,7 +177,7 @@ def beyond_components(
     signal = axes[:, (powers / levels > _ABOVE_FLANKS * usual) & (powers > usual)]
 
     to_white, to_scalp, tried = whitener @ own.shared_, np.linalg.pinv(whitener), list[np.ndarray]()
-    white_dipoles = np.linalg.qr(to_white @ dipoles)[0]
+    white_dipoles = bases_of(to_white @ dipoles)
     for _ in range(signal.shape[1]):
         directions = [to_white @ pattern for pattern in known()] + tried
         basis = linalg.orth(np.column_stack(directions)) if directions else signal[:, :0]

@@ -20,6 +20,7 @@ from eegcpgm._notes import Notes
 from eegcpgm.communities.candidates import (
     ALIKE,
     Candidate,
+    bases_of,
     beyond_components,
     of_components,
     whitener_of,
@@ -66,7 +67,7 @@ class Nodes:
 
     def __init__(self, head: Head, fits: Sequence[Fit]) -> None:
         self.head, self.fits = head, fits
-        self._dipoles = np.linalg.qr(head.gain.swapaxes(0, 1))[0]  # (n_sources, n_channels, 3)
+        self._dipoles = bases_of(head.gain.swapaxes(0, 1))  # (n_sources, n_channels, 3)
         self._whiteners = [whitener_of(fit.decomposition.cross_.real, _LOADING) for fit in fits]
 
     def fit(self, windows: Spectra, wanted: Mapping[str, np.ndarray], notes: Notes) -> Self:
@@ -143,12 +144,11 @@ class Nodes:
         points = self.head.sources.points
         source = int(np.linalg.norm(points - place, axis=1).argmin())
         added = Node({}, 1.0 * (np.arange(len(points)) == source), names=[name], is_added=True)
+        basis = self._dipoles[source][:, self._dipoles[source].any(axis=0)]
         for band, whitener in enumerate(self._whiteners):
-            white = whitener @ self._dipoles[source]
+            white = whitener @ basis
             filters = whitener.T @ white
-            pattern = (
-                self._dipoles[source] @ linalg.eigh(white.T @ white, filters.T @ filters)[1][:, -1]
-            )
+            pattern = basis @ linalg.eigh(white.T @ white, filters.T @ filters)[1][:, -1]
             added.patterns[band] = pattern / np.linalg.norm(pattern)
         likeness, gaps = self._compared(added.pattern(0), added.weights, nodes)
         is_same = (gaps < _NEAR / 2) | (likeness > np.where(gaps < _NEAR, ALIKE, _SAME))

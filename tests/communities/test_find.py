@@ -4,12 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
 from sklearn.metrics import adjusted_rand_score
 
 import eegcpgm
 from eegcpgm import DataWarning, find_communities, read_communities
 from eegcpgm.cortex.atlas import AREAS, area_names, named_place
-from eegcpgm.datasets import simulate_networks
+from eegcpgm.cortex.head import template_sources
+from eegcpgm.datasets import fsaverage, simulate_networks
+from eegcpgm.io.recordings.positions import template_positions
 from eegcpgm.viz.style import offscreen
 from tests import planted
 from tests.scenarios import CAP_32
@@ -94,6 +97,21 @@ def test_a_node_is_added_by_name_or_place_unless_it_cannot_be_separated(bursting
         nodes = find_communities(epochs, bands="alpha", nodes={"twin": twin, "mine": area}).nodes
     assert nodes["name"][2] == "twin" and len(nodes) == len(found.nodes) + 1
     assert nodes.iloc[-1][["name", "is_added", "area"]].tolist() == ["mine", True, area]
+
+
+def test_a_node_of_a_forward_model_with_fixed_orientations_has_its_sources_pattern():
+    epochs, _ = simulate_networks((20, 0), 1, ch_names=CAP_32)
+    electrodes = fsaverage.on_scalp(fsaverage.from_head_frame(template_positions(CAP_32)))
+    points = template_sources().points[::3]
+    forward = fsaverage.make_forward(list(CAP_32), electrodes, points, 0.015)
+    gain = forward["sol"]["data"] = forward["sol"]["data"][:, 2::3]  # every dipole points up
+    places = np.array(list(map(named_place, AREAS)))
+    found = find_communities(epochs, bands="alpha", forward=forward, nodes=places)
+    added = found.nodes.query("is_added")
+    sources = cdist(added[[*"xyz"]], forward["source_rr"]).argmin(axis=1)
+    likeness = 1 - cdist(found._graph.patterns[0, added.index], gain.T[sources], "correlation")
+    assert len(added) >= 3
+    assert_allclose(np.abs(likeness.diagonal()), 1, atol=1e-4)
 
 
 @pytest.mark.parametrize(
