@@ -1,7 +1,7 @@
 """From Epochs to the communities of the cortex."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -22,11 +22,15 @@ from eegcpgm.networks.find import checked_kinds, fit_networks, usable_runs
 from eegcpgm.networks.fit import Request
 from eegcpgm.preprocessing.band import held_bands
 from eegcpgm.preprocessing.channels import Names
+from eegcpgm.preprocessing.runs import Runs
+from eegcpgm.spectra import Band
 
 Places: TypeAlias = str | Sequence[Any] | np.ndarray | Mapping[str, Any] | None
 
-_MILLIMETRES = re.compile(r"(-?\d+\.?\d*) +" * 2 + r"(-?\d+\.?\d*)(?: *mm)?")
+_MILLIMETRES = re.compile(r"(-?\d+\.?\d*)[ ,]+" * 2 + r"(-?\d+\.?\d*)(?: *mm)?")
+_IN_HEAD = 0.5  # metres; no coordinate in a head is larger, whatever its origin
 _IN_CORTEX = 0.02  # metres; a place further than this from any source is taken for a slip
+_A_NODE = 'a name, such as "left sensorimotor", or (x, y, z) in metres'
 
 
 def find_communities(
@@ -77,7 +81,7 @@ def find_communities(
     random_state : int | numpy.random.Generator | None
         Seeds the tests and the split halves.
     max_communities : int
-        The most communities that "auto" tries.
+        The most communities that "auto" tries, and the most networks that it finds in a band.
     n_permutations : int
         The number of draws in the tests of links and of their changes.
     picks, exclude : str | list of str | None
@@ -106,28 +110,11 @@ def find_communities(
     (3, True)
     """
     check_option("method", method, METHODS)
-    count, n_networks = (
-        value if value == "auto" else check_count(f"{name}, unless 'auto',", value, least)
-        for name, value, least in (
-            ("n_communities", n_communities, 2),
-            ("n_networks", n_networks, 1),
-        )
-    )
+    count = _count_or_none("n_communities", n_communities, 2) or "auto"
     places, runs = checked_places(nodes), usable_runs(epochs, picks, exclude)
-    chosen = list(dict.fromkeys(as_bands(bands)))
-    if (
-        chosen == list(default.CORTEX_BANDS)
-        and (held := held_bands(runs.recordings, chosen)) != chosen
-    ):
-        chosen = held
-        runs.notes.warn(
-            f"A filter has left only {band_label(*held)} Hz of the default bands, so the graph "
-            "has one layer. For both, give unfiltered trials, as from make_epochs(..., "
-            "band_pass=False)."
-        )
     request = Request(
-        chosen,
-        n_networks if isinstance(n_networks, int) else None,
+        _layer_bands(bands, runs),
+        _count_or_none("n_networks", n_networks, 1),
         check_count("max_communities", max_communities, 2),
         checked_kinds(kinds),
         check_count("n_permutations", n_permutations),
@@ -137,11 +124,29 @@ def find_communities(
     wanted = {name: _in_head(name, place, material.head.sources) for name, place in places.items()}
     with single_threaded_blas():
         graph = cortical_communities(material, fits, request, wanted, count, method)
-    given = {
-        name: place if isinstance(place, str) else place.tolist() for name, place in places.items()
-    }
-    options = {"n_communities": count, "method": method, "nodes": given}
-    return Communities(graph, networks, options)
+    given = {name: np.asarray(place).tolist() for name, place in places.items()}  # for JSON
+    return Communities(graph, networks, {"n_communities": count, "method": method, "nodes": given})
+
+
+def _count_or_none(name: str, value: int | str, least: int) -> int | None:
+    """Require a number of at least `least`, or "auto", which gives None."""
+    if isinstance(value, str) and value == "auto":
+        return None
+    return check_count(f"{name}, unless 'auto',", value, least)
+
+
+def _layer_bands(bands: Bands, runs: Runs) -> list[Band]:
+    """Give the bands that were asked for; of the default ones, those that the trials hold."""
+    chosen = list(dict.fromkeys(as_bands(bands)))
+    if chosen != list(default.CORTEX_BANDS):
+        return chosen
+    if (held := held_bands(runs.recordings, chosen)) != chosen:
+        runs.notes.warn(
+            f"A filter or a low sampling rate has left only {band_label(*held)} Hz of the default "
+            "bands, so the graph has one layer. For both, give unfiltered trials, as from "
+            "make_epochs(..., band_pass=False)."
+        )
+    return held
 
 
 def checked_places(nodes: Places) -> dict[str, str | np.ndarray]:
@@ -149,27 +154,34 @@ def checked_places(nodes: Places) -> dict[str, str | np.ndarray]:
     if nodes is None:
         return {}
     if isinstance(nodes, Mapping):
-        items = [(str(name), place) for name, place in nodes.items()]
+        return {str(name): _checked_place(place) for name, place in nodes.items()}
+    if not isinstance(nodes, Iterable):
+        raise TypeError(f"nodes must be a list, in which each is {_A_NODE}; got {nodes!r}.")
+    listed: list[Any] = [nodes] if isinstance(nodes, str) else list(nodes)
+    is_one_point = listed and all(isinstance(each, Real) for each in listed)
+    places = map(_checked_place, [listed] if is_one_point else listed)
+    return {place if isinstance(place, str) else in_millimetres(place): place for place in places}
+
+
+def _checked_place(place: Any) -> str | np.ndarray:
+    """Give a known name, or a point in metres. Three numbers in a text are millimetres."""
+    if not isinstance(place, str):
+        try:
+            point = np.asarray(place, float)
+        except (TypeError, ValueError):
+            point = np.empty(0)
+        remedy = "Divide millimetres by 1000."
+    elif numbers := _MILLIMETRES.fullmatch(place.strip()):
+        point = np.array(numbers.groups(), float) / 1000
+        remedy = "In a text, they are millimetres."
     else:
-        listed = [nodes] if isinstance(nodes, str) else list(nodes)
-        is_one_point = listed and all(isinstance(each, Real) for each in listed)
-        items = [("", place) for place in ([listed] if is_one_point else listed)]
-    places: dict[str, str | np.ndarray] = {}
-    for name, place in items:
-        if isinstance(place, str) and (numbers := _MILLIMETRES.fullmatch(place.strip())):
-            place = np.array(numbers.groups(), float) / 1000
-        if isinstance(place, str):
-            named_place(place)
-            places[name or place] = place
-            continue
-        point = np.asarray(place, float)
-        if point.shape != (3,) or not (np.abs(point) < 0.5).all():
-            raise ValueError(
-                f"A node is a name, or (x, y, z) in metres; got {place!r}. Divide millimetres by "
-                "1000."
-            )
-        places[name or in_millimetres(point)] = point
-    return places
+        named_place(place)  # which refuses a name that it does not know
+        return place
+    if point.shape != (3,) or not np.isfinite(point).all():
+        raise ValueError(f"Each of nodes must be {_A_NODE}; got {place!r}.")
+    if np.abs(point).max() >= _IN_HEAD:
+        raise ValueError(f"The coordinates of the node {place!r} lie outside any head. {remedy}")
+    return point
 
 
 def in_millimetres(point: np.ndarray) -> str:
@@ -180,9 +192,8 @@ def in_millimetres(point: np.ndarray) -> str:
 def _in_head(name: str, place: str | np.ndarray, sources: Sources) -> np.ndarray:
     """Give a place in the coordinates of the head model."""
     if isinstance(place, str):
-        return sources.points[
-            np.linalg.norm(sources.on_template - named_place(place), axis=1).argmin()
-        ]
+        gaps = np.linalg.norm(sources.on_template - named_place(place), axis=1)
+        return sources.points[gaps.argmin()]
     if (gap := np.linalg.norm(sources.points - place, axis=1).min()) > _IN_CORTEX:
         raise ValueError(
             f"The node {name!r} lies {100 * gap:.1f} cm from the cortex. Check its coordinates."

@@ -119,13 +119,18 @@ def test_a_node_of_a_forward_model_with_fixed_orientations_has_its_sources_patte
     [
         ({"nodes": "left sensorymotor"}, "left sensorimotor"),
         ({"nodes": [(0, -5, 60)]}, "Divide millimetres"),
+        ({"nodes": [("a", "b", "c")]}, r"Each of nodes must be a name.*got \('a'"),
+        ({"nodes": [(0, 0.05)]}, r"Each of nodes must be a name.*got \(0, 0.05\).$"),
+        ({"nodes": "400, -600, 40"}, "'400, -600, 40' lie outside any head. In a text"),
+        ({"nodes": 5}, "nodes must be a list"),
+        ({"n_communities": np.arange(2, 4)}, "n_communities"),
         ({"method": "leiden"}, "method"),
         ({"n_communities": 1}, "n_communities"),
         ({"bands": "alfa"}, "The names are"),
     ],
 )
 def test_bad_options_are_refused_with_their_cause(bursting, options, cause):
-    with pytest.raises(ValueError, match=cause):
+    with pytest.raises((TypeError, ValueError), match=cause):
         find_communities(bursting[0], **options)
 
 
