@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from eegcpgm._checks import chosen_conditions, quoted
+from eegcpgm._checks import check_option, chosen_conditions, quoted
 from eegcpgm._defaults import ALPHA
 from eegcpgm.communities.findings import listed_areas
+from eegcpgm.communities.links import MEASURES
 from eegcpgm.communities.method import Graph
 from eegcpgm.networks.naming import place_name
 from eegcpgm.networks.result import Networks
@@ -24,6 +25,12 @@ if TYPE_CHECKING:
     from nilearn.plotting.surface.html_surface import SurfaceView
 
 OneBand: TypeAlias = str | tuple[float, float] | None
+
+_UNITS = {
+    "amplitude": "Correlation of power",
+    "lagged": "Imaginary coherency",
+    "direction": "Phase slope",
+}
 
 
 class Drawable(Protocol):
@@ -65,8 +72,9 @@ def plot_brain(
 ) -> Figure:
     """Draw the nodes and their significant links on the brain, coloured by community.
 
-    A node is paler the less confident it is. An arrow marks a link whose direction is shown, and
-    points away from the node that leads.
+    Only positive links are drawn: the strongest, up to twice as many as there are nodes. A node is
+    paler the less confident it is. Arrows mark up to eight links whose direction is shown, and
+    point away from the node that leads.
 
     Parameters
     ----------
@@ -81,21 +89,24 @@ def plot_brain(
     show : bool
         Whether to show the figure.
     """
-    nodes = _nodes(self)
+    check_option("measure", measure, MEASURES[:2])
+    nodes, bands = _nodes(self), self._bands(band)
+    names = chosen_conditions(condition, self.networks.labels)
+
+    def stacked(kind: str, column: str) -> np.ndarray:
+        """Give the layers, (n_conditions, n_bands, n_nodes, n_nodes)."""
+        return np.array([[self._matrix(c, b, kind, column) for b in bands] for c in names])
+
     links, leads = np.zeros((2, len(nodes), len(nodes)))
     if len(nodes) > 1:
-        names, bands = chosen_conditions(condition, self.networks.labels), self._bands(band)
-        values, p_values, slopes, slope_p_values = (
-            np.array([[self._matrix(name, each, kind, column) for each in bands] for name in names])
-            for kind in (measure, "direction")
-            for column in ("value", "p_value")
-        )
-        links = (np.abs(values.mean(axis=0)) * (p_values < ALPHA).any(axis=0)).max(axis=0)
-        leads = (slopes.clip(0) * (slope_p_values < ALPHA)).max(axis=(0, 1))
+        values = stacked(measure, "value")
+        is_shown = ((stacked(measure, "p_value") < ALPHA) & (values > 0)).any(axis=0)
+        links = (values.mean(axis=0).clip(0) * is_shown).max(axis=0)
+        is_directed = stacked("direction", "p_value") < ALPHA
+        leads = (stacked("direction", "value").clip(0) * is_directed).max(axis=(0, 1))
     places = self._graph.weights @ self.networks._sources.on_template
-    drawn = graphs.Drawn(
-        places, nodes["community"].to_numpy(), nodes["confidence"].to_numpy(), links, leads
-    )
+    labels, confidence = nodes["community"].to_numpy(), nodes["confidence"].to_numpy()
+    drawn = graphs.Drawn(places, labels, confidence, links, leads)
     return graphs.plot_graph(drawn, community_names(nodes), axes, show)
 
 
@@ -121,22 +132,14 @@ def plot_layers(
         Whether to show the figure.
     """
     nodes, names = _nodes(self), chosen_conditions(conditions, self.networks.labels)
-    layers = {
-        f"{band} Hz": {
-            name: (
-                self._matrix(name, band, measure),
-                self._matrix(name, band, measure, "p_value") < ALPHA,
-            )
-            for name in names
-        }
-        for band in self._bands()
-    }
-    unit = {"amplitude": "Correlation of power", "lagged": "Imaginary coherency"}.get(
-        measure, "Phase slope"
-    )
-    return graphs.plot_matrices(
-        layers, nodes["area"].tolist(), nodes["community"].to_numpy(), unit, axes, show
-    )
+
+    def layer(name: str, band: str) -> tuple[np.ndarray, np.ndarray]:
+        p_values = self._matrix(name, band, measure, "p_value")
+        return self._matrix(name, band, measure), p_values < ALPHA
+
+    layers = {f"{band} Hz": {name: layer(name, band) for name in names} for band in self._bands()}
+    areas, labels = nodes["area"].tolist(), nodes["community"].to_numpy()
+    return graphs.plot_matrices(layers, areas, labels, _UNITS[measure], axes, show)
 
 
 def plot_topomap(
@@ -161,9 +164,8 @@ def plot_topomap(
     power = self._graph.patterns**2
     shares = (power / power.sum(axis=(1, 2), keepdims=True)).sum(axis=0)  # the bands count alike
     on_scalp = ((labels == np.arange(labels.max() + 1)[:, None]) @ shares).argmax(axis=0)
-    panels: list[tuple[str, np.ndarray, None]] = [
-        ("from the cortex\nall conditions", on_scalp, None)
-    ]
+    title = "from the cortex\nall conditions"
+    panels: list[tuple[str, np.ndarray, None]] = [(title, on_scalp, None)]
     if analysis is not None:
         if missing := [name for name in names if name not in analysis.ch_names]:
             raise ValueError(
@@ -196,13 +198,11 @@ def view_brain(self: Drawable) -> "SurfaceView":
 def node_table(nodes: pd.DataFrame) -> pd.DataFrame:
     """Tabulate the nodes as text, by community."""
     nodes = nodes.sort_values("community", kind="stable")
+    millimetres = (1000 * nodes[[*"xyz"]]).round().astype(int).to_numpy()
     table = {
         "Node": nodes.index,
         "Area (gyrus)": list(map(place_name, nodes["area"], nodes["region"])),
-        "Place (mm)": [
-            ", ".join(map(str, row))
-            for row in (1000 * nodes[[*"xyz"]]).round().astype(int).to_numpy()
-        ],
+        "Place (mm)": [f"{x}, {y}, {z}" for x, y, z in millimetres],
     }
     if nodes["name"].any():
         table["Your name"] = nodes["name"].tolist()

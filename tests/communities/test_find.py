@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.collections import LineCollection
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 from sklearn.metrics import adjusted_rand_score
@@ -163,6 +164,18 @@ def test_a_result_comes_back_whole_and_exports_its_links(bursting, tmp_path):
     strength = found.measures.query("condition == 'rest' and measure == 'strength'")["value"]
     amplitude = again.to_connectivity("rest").get_data("dense")[..., 0].clip(0)
     assert_allclose(strength, amplitude.sum(axis=1) / (len(amplitude) - 1))
+
+
+def test_a_negative_link_is_not_drawn_as_power_that_rises_together(bursting):
+    def n_lines(found):
+        with offscreen():
+            drawn = found.plot_brain().axes[1].collections
+        return sum(len(each.get_segments()) for each in drawn if isinstance(each, LineCollection))
+
+    found = bursting[2]
+    links = found.links.assign(value=-found.links["value"].abs())
+    opposed = eegcpgm.Communities(found._graph._replace(links=links), found.networks, {})
+    assert n_lines(opposed) == 0 < n_lines(found)
 
 
 def test_the_report_opens_with_the_communities_and_keeps_them(bursting, tmp_path):
