@@ -67,15 +67,15 @@ def test_planted_communities_are_recovered_through_another_head(other_head):
     assert adjusted_rand_score(labels, found.nodes["community"].to_numpy()[nodes]) > 0.8
 
 
-def test_the_leading_end_of_a_planted_pair_is_named(other_head):
+def test_the_leading_end_of_a_planted_pair_is_named_with_its_caveat(other_head, tmp_path):
     epochs, places, _ = planted.leading_pair(other_head, 100, ratio=3)
     found = find_communities(epochs, bands="alpha")
-    shown = [
-        edge
-        for *edge, p in found.to_networkx(measure="direction").edges(data="p_value")
-        if p < 0.05
-    ]
+    edges = found.to_networkx(measure="direction").edges(data="p_value")
+    shown = [ends for *ends, p_value in edges if p_value < 0.05]
     assert shown == [planted.nearest_nodes(found.nodes, places).tolist()]
+    analysis = eegcpgm.analyze(epochs[:10], measures="coh")
+    report = eegcpgm.write_report(analysis, tmp_path, communities=found, figures="none")
+    assert "simulated sources only" in report.read_text("utf-8")
 
 
 def test_the_real_hand_areas_share_a_community_without_the_visual_cortex(shared):
@@ -181,19 +181,13 @@ def test_a_negative_link_is_not_drawn_as_power_that_rises_together(bursting):
 def test_the_report_opens_with_the_communities_and_keeps_them(bursting, tmp_path):
     epochs, _, found = bursting
     analysis = eegcpgm.analyze(epochs, measures="coh")
-    html = eegcpgm.write_report(analysis, tmp_path, communities=found, figures="main").read_text(
-        "utf-8"
-    )
-    assert (
-        html.index("The cortex has 3 communities")
-        < html.index("figures/communities.svg")
-        < html.index("<nav")
-    )
-    assert html.count("<h2") <= 8 and "Colclough GL" in html and "simulated sources only" in html
+    path = eegcpgm.write_report(analysis, tmp_path, communities=found, figures="main")
+    html = path.read_text("utf-8")
+    opening = html[: html.index("<nav")]
+    assert opening.index("The cortex has 3 communities") < opening.index("figures/communities.svg")
+    assert html.count("<h2") <= 8 and "Colclough GL" in html
     again = eegcpgm.write_report(eegcpgm.read_analysis(tmp_path), tmp_path, figures="none")
-    assert (
-        "The cortex has 3" in again.read_text("utf-8")
-        and read_communities(tmp_path).n_communities == 3
-    )
+    assert "The cortex has 3" in again.read_text("utf-8")
+    assert read_communities(tmp_path).n_communities == 3
     assert "0: " in found.view_brain().get_standalone()
     assert "Confidence" in found._repr_html_()
