@@ -91,7 +91,10 @@ class Communities:
         self.measures = self._measures()
         self.p_value = float(np.fmin(graph.p_alone / COMMUNITY_SHARE, 1))
         self.n_communities = len(set(graph.nodes["community"]) - {-1})
-        self.parameters, self.messages = networks.parameters | options, networks.messages
+        # What `networks` calls n_communities is n_networks here.
+        n_networks = networks.parameters["n_communities"]
+        self.parameters = networks.parameters | {"n_networks": n_networks} | options
+        self.messages = networks.messages
 
     def __repr__(self) -> str:
         bands = band_label(*self.networks.parameters["bands"])

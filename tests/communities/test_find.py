@@ -143,8 +143,9 @@ def test_every_name_of_a_place_lies_in_its_own_area():
 def test_band_passed_trials_get_one_layer_and_the_remedy():
     epochs = eegcpgm.make_epochs(simulate_networks((8, 0), 1, ch_names=CAP_32)[0])
     with pytest.warns(DataWarning, match="only 8-13 Hz of the default bands.*band_pass=False"):
-        found = find_communities(epochs)
+        found = find_communities(epochs, n_networks=1)
     assert found.parameters["bands"] == [[8, 13]] and found.n_communities == 0
+    assert (found.parameters["n_communities"], found.parameters["n_networks"]) == ("auto", 1)
 
 
 def test_a_result_comes_back_whole_and_exports_its_links(bursting, tmp_path):
