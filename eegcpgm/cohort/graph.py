@@ -25,13 +25,15 @@ def area_links(found: Communities) -> pd.DataFrame:
     nodes, links = found._graph.nodes, found._graph.links
     places, areas = nodes[[*"xyz"]].to_numpy(), nodes["area"].map(AREAS.index).to_numpy(int)
     first, second = areas[links["source"]], areas[links["target"]]
+    is_far = cdist(places, places)[links["source"], links["target"]] > FAR
+    # The areas of a link come in the order of AREAS, and a direction turns with its ends.
     is_turned = (first > second) & (links["measure"] == "direction")
     table = links.assign(
         source=np.minimum(first, second),
         target=np.maximum(first, second),
         value=links["value"].mask(is_turned, -links["value"]),
-    )[(first != second) & (cdist(places, places)[links["source"], links["target"]] > FAR)]
-    table = table.sort_values(["source", "target"], kind="stable")
+    )
+    table = table[is_far & (first != second)].sort_values(["source", "target"], kind="stable")
     means = table.groupby(LINK_COLUMNS[:-1], sort=False, as_index=False)["value"].mean()
     return means.assign(**{end: np.array(AREAS)[means[end]] for end in ("source", "target")})
 
@@ -57,13 +59,8 @@ def group_communities(links: pd.DataFrame, seed: int) -> tuple[pd.DataFrame, flo
     """
     table = links[links["measure"] == "amplitude"]
     subjects = list(dict.fromkeys(table["subject"]))
-    having = pd.concat(
-        [
-            table[["subject", end]].set_axis(["subject", "area"], axis=1)
-            for end in ("source", "target")
-        ]
-    )
-    counts = having.drop_duplicates()["area"].value_counts()
+    ends = table[["subject", "source", "target"]].melt("subject", value_name="area")
+    counts = ends.groupby("area")["subject"].nunique()
     areas = [area for area in AREAS if counts.get(area, 0) >= max(2, _OF_SUBJECTS * len(subjects))]
     places = np.reshape([named_place(area) for area in areas], (-1, 3))
     nodes = pd.DataFrame(places, columns=[*"xyz"]).assign(

@@ -51,10 +51,8 @@ def community_row(
 def graph_findings(graph: Graph, networks: Networks) -> list[pd.DataFrame]:
     """Give the rows of the communities, and of every link between two conditions."""
     nodes, coarse = graph.nodes, coarse_places(len(networks.ch_names))
-    band, sample = (
-        band_label(*networks.parameters["bands"]),
-        f"{len(nodes)} sources in {graph.n_blocks} blocks of trials",
-    )
+    band = band_label(*networks.parameters["bands"])
+    sample = f"{len(nodes)} sources in {graph.n_blocks} blocks of trials"
     found = [community_row(nodes, graph.p_alone, band, "trials", sample=sample, caveats=coarse)]
     designs = {(design["first"], design["second"]): design for design in networks._outcome.designs}
     areas, is_added = nodes["area"].to_numpy(), nodes["is_added"].to_numpy()
@@ -76,7 +74,8 @@ def graph_findings(graph: Graph, networks: Networks) -> list[pd.DataFrame]:
             "description": [f"{areas[a]} (node {a}) and {areas[b]} (node {b})" for a, b in ends],
             "caveats": limits,
         }
-        columns["salience"] *= (1 - tests["allowance"] / np.abs(tests["effect"])).clip(0).to_numpy()
+        beyond_power = 1 - tests["allowance"] / tests["effect"].abs()  # the share of the change
+        columns["salience"] *= beyond_power.clip(0).fillna(0).to_numpy()
         measures = tests["measure"].to_numpy()
         found.append(rows(Test.LINK_CHANGES, "cortex", measures, tests[P_ALONE], **columns))
     return found

@@ -54,17 +54,19 @@ class Communities:
         The number that is shown, which is 0 unless `p_value` is below 0.05.
     links : pandas.DataFrame
         A row for each ``condition``, ``band``, ``measure``, and pair of nodes, of which ``source``
-        has the lower number. The ``p_value`` is corrected for all rows.
+        has the lower number. The ``p_value`` is corrected for all rows, and is at least 2.2e-16.
 
         - "amplitude": the correlation of their power over time.
         - "lagged": the size of their imaginary coherency.
         - "direction": their phase slope, which is positive if ``source`` leads. It is tested only
-          where there is a lagged link.
+          where there is a lagged link, and corrected for those; elsewhere its ``p_value`` is 1.
     tests : pandas.DataFrame
-        A row for each amplitude or lagged link and each pair of conditions. The ``effect`` is the
-        ``second`` less the ``first``, with its 95% confidence interval. ``allowance`` is how much
-        of it a change of power could explain. The ``p_value`` is for the rest, corrected for all
-        rows.
+        A row for each amplitude or lagged link and each pair of conditions.
+
+        - ``effect``, ``ci_low``, ``ci_high``: the ``second`` less the ``first``, with its 95%
+          confidence interval. A lag whose sign turns changes by the sum of its two sizes.
+        - ``allowance``: how much of that a change of power could explain.
+        - ``p_value``: for the rest, corrected for all rows.
     measures : pandas.DataFrame
         The rows of measures.tsv: those of `networks`, and the graph's measures in each band.
     networks : Networks
@@ -124,9 +126,10 @@ class Communities:
         check_option("measure", measure, MEASURES)
         links = self._graph.links
         if links.empty:
-            raise ValueError(f"These data separate {len(self.nodes)} sources, so there is no link.")
+            raise ValueError("These data separate fewer than two sources, so there is no link.")
         is_own = (links[["condition", "band", "measure"]] == [condition, band, measure]).all(axis=1)
-        matrix = as_matrices(links.loc[is_own, column].to_numpy(), column == "p_value")
+        diagonal = 1 if column == "p_value" else 0
+        matrix = as_matrices(links.loc[is_own, column].to_numpy(), diagonal)
         is_signed = (measure, column) == ("direction", "value")
         return np.triu(matrix) - np.tril(matrix) if is_signed else matrix
 
@@ -155,16 +158,16 @@ class Communities:
         """
         import networkx as nx
 
-        layer = condition or next(iter(self.networks.labels)), self._bands(band)[0], measure
-        values, p_values = self._matrix(*layer), self._matrix(*layer, "p_value")
-        is_directed = measure == "direction"
-        graph = (nx.DiGraph if is_directed else nx.Graph)(
-            condition=layer[0], band=layer[1], measure=measure
-        )
+        condition, band = condition or next(iter(self.networks.labels)), self._bands(band)[0]
+        values = self._matrix(condition, band, measure)
+        p_values = self._matrix(condition, band, measure, "p_value")
+        if measure == "direction":
+            graph, is_edge = nx.DiGraph(), values > 0
+        else:
+            graph, is_edge = nx.Graph(), np.triu(np.ones(values.shape, bool), 1)
+        graph.graph.update(condition=condition, band=band, measure=measure)
         graph.add_nodes_from(self._graph.nodes.to_dict("index").items())
-        for a, b in np.argwhere(
-            values > 0 if is_directed else np.tri(len(values), k=-1).T
-        ).tolist():
+        for a, b in np.argwhere(is_edge).tolist():
             graph.add_edge(a, b, weight=float(values[a, b]), p_value=float(p_values[a, b]))
         return graph
 

@@ -5,8 +5,7 @@ References
 [1] Onnela J-P, Saramäki J, Kertész J, Kaski K (2005). Intensity and coherence of motifs in weighted
     complex networks. Physical Review E 71(6):065103.
 [2] Latora V, Marchiori M (2001). Efficient behavior of small-world networks. Physical Review
-Letters
-    87(19):198701.
+    Letters 87(19):198701.
 """
 
 import numpy as np

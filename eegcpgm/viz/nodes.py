@@ -21,6 +21,7 @@ _LINKS_PER_NODE, _MOST_ARROWS = 2, 8  # more would hide each other; the stronges
 _NODE_SIZE = 15  # points across
 _MIDLINE = 0.012  # metres; a node so near to it is seen from both sides
 _GREY = 0.45
+_LUMA = (0.3, 0.59, 0.11)  # how bright red, green and blue look, by ITU-R BT.601
 
 
 class Drawn(NamedTuple):
@@ -57,26 +58,11 @@ def plot_graph(graph: Drawn, names: Mapping[int, str], axes: AxesLike, show: boo
         is_seen = side * graph.places[:, 0] > -_MIDLINE
         flat = graph.places @ draw_folded(ax, view, title)[:2].T
         _draw_links(ax, graph, flat, links[is_seen[links].all(axis=1)])
-        for start, end in flat[arrows[is_seen[arrows].all(axis=1)]]:
-            gap = _NODE_SIZE / 2
-            style: dict[str, Any] = {
-                "shrinkA": gap,
-                "shrinkB": gap,
-                "mutation_scale": 11,
-                "color": "0.1",
-                "zorder": 3,
-            }
-            ax.add_patch(
-                FancyArrowPatch(
-                    start, end, arrowstyle="-|>", connectionstyle="arc3,rad=0.2", **style
-                )
-            )
+        _draw_arrows(ax, flat, arrows[is_seen[arrows].all(axis=1)])
         _draw_nodes(ax, graph, flat, np.flatnonzero(is_seen))
     if axes is None:
-        inks = node_colours(np.array(list(names)))
-        dots = [
-            Line2D([], [], marker="o", markersize=9, linestyle="", color=tuple(ink)) for ink in inks
-        ]
+        inks = map(tuple, node_colours(np.array(list(names))))
+        dots = [Line2D([], [], marker="o", markersize=9, linestyle="", color=ink) for ink in inks]
         figure.legend(dots, texts, loc="lower left", frameon=False, fontsize=9)
         _link_legend(figure, graph.links.max(), len(arrows) > 0)
     return finish(figure, show)
@@ -94,24 +80,22 @@ def _draw_links(ax: Axes, graph: Drawn, flat: np.ndarray, ends: np.ndarray) -> N
     ax.add_collection(lines, autolim=False)
 
 
+def _draw_arrows(ax: Axes, flat: np.ndarray, ends: np.ndarray) -> None:
+    style: dict[str, Any] = {"arrowstyle": "-|>", "connectionstyle": "arc3,rad=0.2", "color": "0.1"}
+    style |= {"shrinkA": _NODE_SIZE / 2, "shrinkB": _NODE_SIZE / 2, "mutation_scale": 11}
+    for start, end in flat[ends]:
+        ax.add_patch(FancyArrowPatch(start, end, zorder=3, **style))
+
+
 def _draw_nodes(ax: Axes, graph: Drawn, flat: np.ndarray, seen: np.ndarray) -> None:
     inks = node_colours(graph.labels[seen])
     fullness = (2 * np.nan_to_num(graph.confidence[seen], nan=1) - 1).clip(0.15)
     faces = 1 - fullness[:, None] * (1 - inks)
     x, y = flat[seen].T
     ax.scatter(x, y, _NODE_SIZE**2, faces, edgecolors=inks.tolist(), linewidths=1.3, zorder=4)
-    for node, face in zip(seen, faces, strict=True):
-        ink = "white" if face @ [0.3, 0.59, 0.11] < 0.55 else "black"
-        ax.text(
-            flat[node, 0],
-            flat[node, 1],
-            str(node),
-            size=7.5,
-            color=ink,
-            ha="center",
-            va="center_baseline",
-            zorder=5,
-        )
+    for node, face, (x, y) in zip(seen, faces, flat[seen], strict=True):
+        ink = "white" if face @ _LUMA < 0.55 else "black"
+        ax.text(x, y, str(node), size=7.5, color=ink, ha="center", va="center_baseline", zorder=5)
 
 
 def _link_legend(figure: Figure, largest: float, has_arrows: bool) -> None:
