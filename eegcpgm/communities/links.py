@@ -40,7 +40,7 @@ _FEWEST_BLOCKS = 16
 # The correlation between neighbouring blocks, up to which they count as separate. Set by eye.
 _RESEMBLANCE = 0.05
 #: No link's p-value is given as less than a double's precision, 2.2e-16, as R prints none below
-#: it. So far out, Student's tail is no longer a model of anything, and it ends by underflowing to 0.
+#: it. So far out, Student's tail is no longer a model of anything, and in the end underflows.
 LEAST_P = float(np.finfo(float).eps)
 
 

@@ -100,6 +100,7 @@ def test_a_node_is_added_by_name_or_place_unless_it_cannot_be_separated(bursting
     assert nodes.iloc[-1][["name", "is_added", "area"]].tolist() == ["mine", True, area]
 
 
+@pytest.mark.filterwarnings("ignore:These electrodes cannot separate")
 def test_a_node_of_a_forward_model_with_fixed_orientations_has_its_sources_pattern():
     epochs, _ = simulate_networks((20, 0), 1, ch_names=CAP_32)
     electrodes = fsaverage.on_scalp(fsaverage.from_head_frame(template_positions(CAP_32)))

@@ -5,14 +5,16 @@ from types import SimpleNamespace
 import mne_connectivity as conn
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import signal
 
+from eegcpgm.cohort.graph import area_links
 from eegcpgm.communities.changes import link_changes
-from eegcpgm.communities.links import link_table, measure_links
+from eegcpgm.communities.links import link_rows, link_table, measure_links
 from eegcpgm.communities.partition import as_matrices, split_nodes
 from eegcpgm.measures.graph import node_measures, whole_measures
 from eegcpgm.networks.fit import Material, Request
@@ -128,6 +130,19 @@ def test_a_link_that_changes_is_found_and_a_source_that_weakens_is_not():
         weakening = pair(0, 0.9) * np.where(TASK[:, None], gains, 1)[..., None] + 0.7 * noise
         table = link_changes(*measured(weakening, TASK))
         assert table["ci_high"].min() < -0.1 and table["p_value"].min() > 0.05
+
+
+def test_a_studys_direction_turns_with_its_areas_and_near_nodes_have_no_link():
+    areas = ["left occipital", "left sensorimotor", "left parietal"]
+    nodes = pd.DataFrame({"x": 0, "y": [-0.09, -0.02, -0.07], "z": 0, "area": areas})
+    links = link_rows([(8, 13)], ["lagged", "direction"], 3).assign(condition="rest", value=0.2)
+    table = area_links(SimpleNamespace(_graph=SimpleNamespace(nodes=nodes, links=links)))
+    assert table.set_index(["source", "target", "measure"])["value"].to_dict() == {
+        ("left sensorimotor", "left parietal", "lagged"): 0.2,
+        ("left sensorimotor", "left parietal", "direction"): 0.2,
+        ("left sensorimotor", "left occipital", "lagged"): 0.2,
+        ("left sensorimotor", "left occipital", "direction"): -0.2,
+    }
 
 
 @settings(max_examples=15)
