@@ -3,13 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.collections import LineCollection
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
 from sklearn.metrics import adjusted_rand_score
 
 import eegcpgm
 from eegcpgm import DataWarning, find_communities, read_communities
 from eegcpgm.cortex.atlas import AREAS, area_names, named_place
-from eegcpgm.datasets import simulate_networks
+from eegcpgm.cortex.head import template_sources
+from eegcpgm.datasets import fsaverage, simulate_networks
+from eegcpgm.io.recordings.positions import template_positions
 from eegcpgm.viz.style import offscreen
 from tests import planted
 from tests.scenarios import CAP_32
@@ -63,15 +67,15 @@ def test_planted_communities_are_recovered_through_another_head(other_head):
     assert adjusted_rand_score(labels, found.nodes["community"].to_numpy()[nodes]) > 0.8
 
 
-def test_the_leading_end_of_a_planted_pair_is_named(other_head):
+def test_the_leading_end_of_a_planted_pair_is_named_with_its_caveat(other_head, tmp_path):
     epochs, places, _ = planted.leading_pair(other_head, 100, ratio=3)
     found = find_communities(epochs, bands="alpha")
-    shown = [
-        edge
-        for *edge, p in found.to_networkx(measure="direction").edges(data="p_value")
-        if p < 0.05
-    ]
+    edges = found.to_networkx(measure="direction").edges(data="p_value")
+    shown = [ends for *ends, p_value in edges if p_value < 0.05]
     assert shown == [planted.nearest_nodes(found.nodes, places).tolist()]
+    analysis = eegcpgm.analyze(epochs[:10], measures="coh")
+    report = eegcpgm.write_report(analysis, tmp_path, communities=found, figures="none")
+    assert "simulated sources only" in report.read_text("utf-8")
 
 
 def test_the_real_hand_areas_share_a_community_without_the_visual_cortex(shared):
@@ -96,18 +100,39 @@ def test_a_node_is_added_by_name_or_place_unless_it_cannot_be_separated(bursting
     assert nodes.iloc[-1][["name", "is_added", "area"]].tolist() == ["mine", True, area]
 
 
+@pytest.mark.filterwarnings("ignore:These electrodes cannot separate")
+def test_a_node_of_a_forward_model_with_fixed_orientations_has_its_sources_pattern():
+    epochs, _ = simulate_networks((20, 0), 1, ch_names=CAP_32)
+    electrodes = fsaverage.on_scalp(fsaverage.from_head_frame(template_positions(CAP_32)))
+    points = template_sources().points[::3]
+    forward = fsaverage.make_forward(list(CAP_32), electrodes, points, 0.015)
+    gain = forward["sol"]["data"] = forward["sol"]["data"][:, 2::3]  # every dipole points up
+    places = np.array(list(map(named_place, AREAS)))
+    found = find_communities(epochs, bands="alpha", forward=forward, nodes=places)
+    added = found.nodes.query("is_added")
+    sources = cdist(added[[*"xyz"]], forward["source_rr"]).argmin(axis=1)
+    likeness = 1 - cdist(found._graph.patterns[0, added.index], gain.T[sources], "correlation")
+    assert len(added) >= 3
+    assert_allclose(np.abs(likeness.diagonal()), 1, atol=1e-4)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
         ({"nodes": "left sensorymotor"}, "left sensorimotor"),
         ({"nodes": [(0, -5, 60)]}, "Divide millimetres"),
+        ({"nodes": [("a", "b", "c")]}, r"Each of nodes must be a name.*got \('a'"),
+        ({"nodes": [(0, 0.05)]}, r"Each of nodes must be a name.*got \(0, 0.05\).$"),
+        ({"nodes": "400, -600, 40"}, "'400, -600, 40' lie outside any head. In a text"),
+        ({"nodes": 5}, "nodes must be a list"),
+        ({"n_communities": np.arange(2, 4)}, "n_communities"),
         ({"method": "leiden"}, "method"),
         ({"n_communities": 1}, "n_communities"),
         ({"bands": "alfa"}, "The names are"),
     ],
 )
 def test_bad_options_are_refused_with_their_cause(bursting, options, cause):
-    with pytest.raises(ValueError, match=cause):
+    with pytest.raises((TypeError, ValueError), match=cause):
         find_communities(bursting[0], **options)
 
 
@@ -119,8 +144,9 @@ def test_every_name_of_a_place_lies_in_its_own_area():
 def test_band_passed_trials_get_one_layer_and_the_remedy():
     epochs = eegcpgm.make_epochs(simulate_networks((8, 0), 1, ch_names=CAP_32)[0])
     with pytest.warns(DataWarning, match="only 8-13 Hz of the default bands.*band_pass=False"):
-        found = find_communities(epochs)
+        found = find_communities(epochs, n_networks=1)
     assert found.parameters["bands"] == [[8, 13]] and found.n_communities == 0
+    assert (found.parameters["n_communities"], found.parameters["n_networks"]) == ("auto", 1)
 
 
 def test_a_result_comes_back_whole_and_exports_its_links(bursting, tmp_path):
@@ -142,22 +168,28 @@ def test_a_result_comes_back_whole_and_exports_its_links(bursting, tmp_path):
     assert_allclose(strength, amplitude.sum(axis=1) / (len(amplitude) - 1))
 
 
+def test_a_negative_link_is_not_drawn_as_power_that_rises_together(bursting):
+    def n_lines(found):
+        with offscreen():
+            drawn = found.plot_brain().axes[1].collections
+        return sum(len(each.get_segments()) for each in drawn if isinstance(each, LineCollection))
+
+    found = bursting[2]
+    links = found.links.assign(value=-found.links["value"].abs())
+    opposed = eegcpgm.Communities(found._graph._replace(links=links), found.networks, {})
+    assert n_lines(opposed) == 0 < n_lines(found)
+
+
 def test_the_report_opens_with_the_communities_and_keeps_them(bursting, tmp_path):
     epochs, _, found = bursting
     analysis = eegcpgm.analyze(epochs, measures="coh")
-    html = eegcpgm.write_report(analysis, tmp_path, communities=found, figures="main").read_text(
-        "utf-8"
-    )
-    assert (
-        html.index("The cortex has 3 communities")
-        < html.index("figures/communities.svg")
-        < html.index("<nav")
-    )
-    assert html.count("<h2") <= 8 and "Colclough GL" in html and "simulated sources only" in html
+    path = eegcpgm.write_report(analysis, tmp_path, communities=found, figures="main")
+    html = path.read_text("utf-8")
+    opening = html[: html.index("<nav")]
+    assert opening.index("The cortex has 3 communities") < opening.index("figures/communities.svg")
+    assert html.count("<h2") <= 8 and "Colclough GL" in html
     again = eegcpgm.write_report(eegcpgm.read_analysis(tmp_path), tmp_path, figures="none")
-    assert (
-        "The cortex has 3" in again.read_text("utf-8")
-        and read_communities(tmp_path).n_communities == 3
-    )
+    assert "The cortex has 3" in again.read_text("utf-8")
+    assert read_communities(tmp_path).n_communities == 3
     assert "0: " in found.view_brain().get_standalone()
     assert "Confidence" in found._repr_html_()

@@ -5,14 +5,16 @@ from types import SimpleNamespace
 import mne_connectivity as conn
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import signal
 
+from eegcpgm.cohort.graph import area_links
 from eegcpgm.communities.changes import link_changes
-from eegcpgm.communities.links import link_table, measure_links
+from eegcpgm.communities.links import link_rows, link_table, measure_links
 from eegcpgm.communities.partition import as_matrices, split_nodes
 from eegcpgm.measures.graph import node_measures, whole_measures
 from eegcpgm.networks.fit import Material, Request
@@ -104,6 +106,21 @@ def test_what_is_no_coupling_makes_no_link(cause):
     assert links_of(data, TASK)["p_value"].min() > 0.05
 
 
+def test_a_steady_response_that_reaches_two_nodes_at_once_makes_no_amplitude_link():
+    response = 3 * np.cos(20 * np.pi * np.arange(N_TIMES) / SFREQ)  # as to a flicker of 10 Hz
+    data = rhythm(np.random.default_rng(0), (N, 2, N_TIMES)) + response
+    assert abs(links_of(data).loc["amplitude", "value"]) < 0.15  # 3 standard errors
+
+
+def test_the_strongest_link_is_still_a_correlation_with_a_p_value_above_zero():
+    material, links, request = measured(pair(0, coherence=0.9999, seconds=0.024))
+    # Where trials overlap, only some are tested, and those may be the more extreme ones.
+    extreme = np.sort(np.argsort(links.products[:, 0, 0])[N // 2 :])
+    table = link_table(material._replace(groups={"rest": extreme}), links, request)
+    assert 0.9 < table.set_index("measure").loc["amplitude", "value"] <= 1
+    assert 1e-16 < table["p_value"].min() < 1e-15
+
+
 def test_a_link_that_changes_is_found_and_a_source_that_weakens_is_not():
     noise = rhythm(np.random.default_rng(5), (N, 2, N_TIMES), width=4)
     changing = np.where(TASK[:, None, None], pair(0, 0.7), pair(0, 0.1)) + 0.5 * noise
@@ -113,6 +130,19 @@ def test_a_link_that_changes_is_found_and_a_source_that_weakens_is_not():
         weakening = pair(0, 0.9) * np.where(TASK[:, None], gains, 1)[..., None] + 0.7 * noise
         table = link_changes(*measured(weakening, TASK))
         assert table["ci_high"].min() < -0.1 and table["p_value"].min() > 0.05
+
+
+def test_a_studys_direction_turns_with_its_areas_and_near_nodes_have_no_link():
+    areas = ["left occipital", "left sensorimotor", "left parietal"]
+    nodes = pd.DataFrame({"x": 0, "y": [-0.09, -0.02, -0.07], "z": 0, "area": areas})
+    links = link_rows([(8, 13)], ["lagged", "direction"], 3).assign(condition="rest", value=0.2)
+    table = area_links(SimpleNamespace(_graph=SimpleNamespace(nodes=nodes, links=links)))
+    assert table.set_index(["source", "target", "measure"])["value"].to_dict() == {
+        ("left sensorimotor", "left parietal", "lagged"): 0.2,
+        ("left sensorimotor", "left parietal", "direction"): 0.2,
+        ("left sensorimotor", "left occipital", "lagged"): 0.2,
+        ("left sensorimotor", "left occipital", "direction"): -0.2,
+    }
 
 
 @settings(max_examples=15)
