@@ -36,6 +36,11 @@ _EMPTY = 1e-3  # of the power that EEG would have; MNE's default filters leave 5
 _RHYTHMS = (1.0, 45.0)  # Hz, between drift and mains
 _TRANSITION = 1.25  # the ratio between the ends of a transition band, as in MNE's filters
 _PEAK_WIDTH = 3.0  # Hz; a narrower peak does not count as the level of the spectrum
+_NARROWEST_TRANSITION = 2.0  # Hz, as in MNE's high-pass filters
+# Exponents. Over half an octave, a spectrum with its peaks cut off falls as 1 / f^12 only under a
+# low-pass filter. The fall starts where it passes 1 / f^6, since deep sleep reaches about 4.
+_CLIFF, _BRINK = 12, 6
+_SLOW_WAVES = 4.0  # Hz; below this, drift may fall as steeply
 
 
 class Spectra(NamedTuple):
@@ -170,7 +175,7 @@ class Passband:
         squares = squares[squares.sum(axis=1) > 0]  # neither flat nor NaN
         power = np.median(squares, axis=0) if len(squares) else np.zeros(len(freqs))
         level = ndimage.median_filter(power, 2 * round(_PEAK_WIDTH / 2 * spectra.seconds) + 1)
-        rhythmic = in_band(freqs, _RHYTHMS)
+        self._level, rhythmic = level, in_band(freqs, _RHYTHMS)
         falloff = np.minimum(freqs[rhythmic] / np.maximum(freqs[:, None], _RHYTHMS[0]), 1) ** 2
         self._is_held = power > _EMPTY * (level[rhythmic] * falloff).max(axis=1)
         self.stated = stated[0], min(stated[1], spectra.sfreq / 2)
@@ -182,10 +187,22 @@ class Passband:
         held = freqs[self._is_held[self._freqs >= _RHYTHMS[0]]]
         low, high = self.stated
         if len(held) and held[0] > max(freqs[0], low):
-            low = held[0] * _TRANSITION
+            low = max(held[0] * _TRANSITION, held[0] + _NARROWEST_TRANSITION)
         if len(held) and held[-1] < min(freqs[-1], high):
             high = held[-1] / _TRANSITION
-        return float(low), float(high)
+        return float(low), float(min(high, self._brink(max(low, _SLOW_WAVES))))
+
+    def _brink(self, lowest: float) -> float:
+        """Find where a low-pass filter sets in, also one that empties nothing; or give infinity."""
+        if not (used := (self._freqs >= lowest) & (self._level > 0)).any():
+            return np.inf
+        freqs = self._freqs[used]
+        x, floor = np.log2(freqs), np.log2(np.minimum.accumulate(self._level[used]))
+        is_steep = floor - np.interp(x + 0.5, x, floor) > 0.5 * _CLIFF
+        if not is_steep.any():
+            return np.inf
+        cliff = np.abs(x - x[is_steep.argmax()]) <= 0.5
+        return float(freqs[cliff][(floor + _BRINK * x)[cliff].argmax()])
 
     def share(self, band: Band) -> float:
         """Give the share of a band that the samples hold, whatever the header says."""

@@ -1,6 +1,7 @@
 """Each condition's power spectrum, and the rows of measures.tsv that follow from it."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,11 @@ FINE_WINDOW = 2.0
 TOTAL = (1.0, 45.0)
 #: Hz. The background and the peaks are fitted here, as by Donoghue et al. (2020).
 FITTED = (2.0, 40.0)
-_BROAD = (4.0, 30.0)  # Hz; with less than this, a total or an exponent compares with no other study
+# Hz. With less than this, a total or an exponent compares with no other study. The low-pass filters
+# of clinical EEG, at 30 or 35 Hz, leave it.
+_BROAD = (4.0, 20.0)
+_MAINS = (50.0, 60.0)  # Hz
+_BESIDE_MAINS = 2.0  # Hz; it holds MNE's notch, and a line's main lobe in windows of 1 s or more
 _BESIDE_BAND = 2.0  # Hz; a fit needs so much of the spectrum on one side of a band at least
 _FEWEST_BINS = 10
 _FROM_LOWEST = 1.0  # Hz; a peak nearer to the fit's lower end may be a high-pass filter's shoulder
@@ -49,6 +54,18 @@ def band_power(power: np.ndarray, freqs: np.ndarray, band: Sequence[float]) -> n
     return power @ (np.minimum(freqs + half, band[1]) - np.maximum(freqs - half, band[0])).clip(0)
 
 
+def without_mains(psd: Psd) -> Psd:
+    """Bridge the mains' lines and their notches, as specparam's `interpolate_spectrum` does."""
+    freqs, logs = psd.freqs, np.log(np.maximum(psd.power, 1e-300))
+    lines = np.concatenate([np.arange(base, freqs[-1] + base, base) for base in _MAINS])
+    reach = max(_BESIDE_MAINS, 2 * freqs[1])
+    is_kept = np.abs(freqs[:, None] - lines).min(axis=1) > reach
+    if is_kept.all() or not is_kept.any():
+        return psd
+    bridged = np.apply_along_axis(partial(np.interp, freqs, freqs[is_kept]), -1, logs[..., is_kept])
+    return psd._replace(power=np.where(is_kept, psd.power, np.exp(bridged)))
+
+
 def _within(psd: Psd, wanted: Band) -> Band:
     """Narrow a range to what the filters and the windows leave."""
     step = psd.freqs[1]  # a window spreads an offset over the first two bins
@@ -75,26 +92,28 @@ def shapes_in(psd: Psd, span: Band) -> Shapes | None:
 
 def spectral_measures(psd: Psd, bands: Sequence[Band]) -> dict[Band, dict[str, np.ndarray]]:
     """Give each band's measures, (n_conditions, n_places); NaN where a filter forbids one."""
+    psd = without_mains(psd)
     spans = {band: fitted_range(psd, band) for band in (FITTED, *bands)}
     shapes = {span: shapes_in(psd, span) for span in set(spans.values())}
     usual, size, found = shapes[spans[FITTED]], psd.power.shape[:2], {}
     for band in bands:
-        own = {name: np.full(size, np.nan) for name in units(psd, band)}
+        found[band] = own = {name: np.full(size, np.nan) for name in units(psd, band)}
         own["power"] = band_power(psd.power, psd.freqs, band)
-        if _is_broad(total := _total(psd, band)):
-            own["relative_power"] = own["power"] / band_power(psd.power, psd.freqs, total)
         if usual and _is_broad(spans[FITTED]):
             own["exponent"] = usual.exponents.reshape(size)
+        left = _within(psd, band)
+        if left[1] - left[0] < (band[1] - band[0]) / 2:  # most of the band is filtered out
+            continue
+        if _is_broad(total := _total(psd, band)):
+            part, whole = (band_power(psd.power, psd.freqs, span) for span in (left, total))
+            own["relative_power"] = part / whole
         low, high = spans[band]
         if (fit := shapes[low, high]) and max(band[0] - low, high - band[1]) >= _BESIDE_BAND:
             frequency, height = fit.peak_in((max(band[0], low + _FROM_LOWEST), band[1]))
             background = band_power(fit.background(psd.freqs[1:]), psd.freqs[1:], band)
-            own["peak_frequency"], own["peak_height"] = (
-                frequency.reshape(size),
-                height.reshape(size),
-            )
+            own["peak_frequency"] = frequency.reshape(size)
+            own["peak_height"] = height.reshape(size)
             own["background_power"] = background.reshape(size)
-        found[band] = own
     return found
 
 
@@ -114,10 +133,8 @@ def prominence(psd: Psd, band: Band, centres: np.ndarray) -> np.ndarray:
     x, smooth = (ndimage.uniform_filter1d(each, 3, mode="nearest") for each in (x, decibels))
     heights = np.zeros(centres.shape)
     for index in map(tuple, np.argwhere(~np.isnan(centres))):
-        top, y = (
-            np.abs(psd.freqs[used] - centres[index]).argmin().clip(1, len(x) - 2),
-            smooth[index],
-        )
+        top = np.abs(psd.freqs[used] - centres[index]).argmin().clip(1, len(x) - 2)
+        y = smooth[index]
         share = (x[top] - x[:top, None]) / (x[top + 1 :] - x[:top, None])
         chords = y[:top, None] + share * (y[top + 1 :] - y[:top, None])
         heights[index] = max(decibels[index][top] - chords.min(), 0)
@@ -147,9 +164,8 @@ def units(psd: Psd, band: Band, signal: str = "uV") -> dict[str, str]:
 def joined(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """Put rows of measures.tsv together. There may be none."""
     parts = [table for table in tables if len(table)] or [pd.DataFrame(columns=COLUMNS)]
-    return pd.concat(parts, ignore_index=True).astype(
-        dict.fromkeys(COLUMNS, str) | {"value": float}
-    )
+    types = dict.fromkeys(COLUMNS, str) | {"value": float}
+    return pd.concat(parts, ignore_index=True).astype(types)
 
 
 def measure_rows(

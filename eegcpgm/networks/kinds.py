@@ -10,7 +10,7 @@ import numpy as np
 
 from eegcpgm.cortex.localization import Origin
 from eegcpgm.cortex.outside import EYES
-from eegcpgm.measures.spectrum import FINE_WINDOW, Psd, prominence
+from eegcpgm.measures.spectrum import FINE_WINDOW, Psd, prominence, without_mains
 from eegcpgm.spectra import Band, in_band
 
 KINDS = ("brain", "eye", "muscle", "heart", "electrode", "other")
@@ -47,6 +47,7 @@ def spectral_shapes(
     psd: Psd, measures: dict[str, np.ndarray], band: Band, seconds: np.ndarray
 ) -> list[Shape]:
     """Describe components by their `psd` and `spectral_measures`; each condition has `seconds`."""
+    psd = without_mains(psd)
     least = np.maximum(10 / np.log(10) * _BY_CHANCE / np.sqrt(seconds / FINE_WINDOW), RHYTHM)
     freqs, power, centres = psd.freqs, psd.power.mean(axis=0), measures["peak_frequency"]
     heights = np.minimum(measures["peak_height"], prominence(psd, band, centres))
@@ -101,10 +102,8 @@ def classify(origin: Origin, place: np.ndarray, shape: Shape, is_beating: bool) 
     # 2. The spectrum is that of muscle. A filter lets other sources through outside its band, so
     #    that does not count against a pattern that is plainly the cortex's.
     is_plainly_cortical = is_under_cap and shares["brain"] >= _PLAINLY_CORTEX
-    is_like_muscle = shape.slope > _MUSCLE_SLOPE and not (
-        is_rhythm and shape.frequency <= _MIDDLE[1]
-    )
-    if is_like_muscle and not is_plainly_cortical:
+    has_middle_rhythm = is_rhythm and shape.frequency <= _MIDDLE[1]
+    if shape.slope > _MUSCLE_SLOPE and not (has_middle_rhythm or is_plainly_cortical):
         return "muscle"
     # 3. The cortex explains it. Beside the eyes and the ears, where it can imitate sources that
     #    are outside, the spectrum must show a rhythm too.

@@ -139,7 +139,7 @@ class Config:
         analysis.trials = replace(analysis.trials, measures=analysis.measures)
         if analysis.measures.query("measure == 'relative_power'")["value"].isna().all():
             analysis.messages.append(
-                "A filter has left less than 4-30 Hz, so measures.tsv has no relative power and no "
+                "A filter has left less than 4-20 Hz, so measures.tsv has no relative power and no "
                 "exponent."
             )
         return analysis

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import signal
 
 import eegcpgm
 from eegcpgm._checks import as_bands
@@ -63,12 +64,46 @@ def test_what_a_filter_took_is_missing_and_not_wrong():
     assert [name for name, value in found.items() if np.isfinite(value).all()] == ["power"]
 
 
-def test_bands_have_names_and_bad_ones_are_refused():
-    assert (
-        as_bands("Theta, 8-13,beta")
-        == ((4, 8), (8, 13), (14, 30))
-        == as_bands([(4, 8), "mu", "beta"])
+def measured(change, band):
+    """Give the electrodes' median measures, after a `change` of the samples that no header states."""
+    data = noise(np.random.default_rng(0), (6, 8000), 200, lambda f: np.maximum(f, 0.5) ** -0.75)
+    trials = np.array(np.split(1e-5 * change(data), 10, axis=1))
+    epochs = mne.EpochsArray(trials, mne.create_info(6, 200, "eeg"), verbose="error")
+    table = eegcpgm.analyze(epochs, 2, 0.3, measures="coh", bands=[band], align=False).measures
+    return table.groupby("measure")["value"].median()
+
+
+def butterworth(edges, kind):
+    return lambda data: signal.sosfiltfilt(
+        signal.butter(4, edges, kind, fs=200, output="sos"), data
     )
+
+
+@pytest.mark.parametrize(("edge", "kind", "error"), [(30, "low", 0.2), (2, "high", 0.07)])
+def test_the_slope_of_an_unstated_filter_is_not_the_exponent(edge, kind, error):
+    plain, filtered = (measured(each, ALPHA) for each in (np.copy, butterworth(edge, kind)))
+    assert filtered["exponent"] == pytest.approx(plain["exponent"], abs=error)
+
+
+@pytest.mark.filterwarnings("ignore::eegcpgm.DataWarning")
+def test_the_mains_and_their_notch_make_no_peak():
+    line = np.sin(2 * np.pi * 50.03 * np.arange(8000) / 200)
+    plain, humming = (measured(each, (30, 70)) for each in (np.copy, lambda data: data + line))
+    assert humming["relative_power"] == pytest.approx(plain["relative_power"], rel=0.02)
+    assert humming["peak_height"] < 3
+    assert not measured(butterworth((45, 55), "bandstop"), (30, 70))["peak_height"] > 3
+
+
+def test_a_share_counts_only_what_the_filters_leave():
+    bands = [(1, 30), (30, 45)]
+    kept, lost = (spectral_measures(as_psd(spectrum(), edges=(0, f)), bands) for f in (40, 32))
+    assert sum(own["relative_power"].item() for own in kept.values()) == pytest.approx(1)
+    assert np.isnan([lost[30, 45][name] for name in ("relative_power", "background_power")]).all()
+
+
+def test_bands_have_names_and_bad_ones_are_refused():
+    for bands in ("Theta, 8-13,beta", [(4, 8), "mu", "beta"]):
+        assert as_bands(bands) == ((4, 8), (8, 13), (14, 30))
     for wrong in ("alfa", [], [8, 13], [(8, 13, 30)]):
         with pytest.raises(ValueError, match="The names are 'delta'"):
             as_bands(wrong)
