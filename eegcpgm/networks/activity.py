@@ -38,8 +38,12 @@ def analytic_signal(signals: np.ndarray, sfreq: float, bands: Sequence[Band]) ->
     padded = np.pad(centred, widths, "reflect", reflect_type="odd")
     n_fft = fft.next_fast_len(padded.shape[-1], real=True)
     freqs = fft.rfftfreq(n_fft, 1 / sfreq)
-    outside = np.min([np.maximum(low - freqs, freqs - high) for low, high in bands], axis=0)
-    response = np.cos(np.pi / 2 * np.clip(outside / _TRANSITION, 0, 1)) ** 2 * (freqs > 0)
+    # As in MNE, the lower transition ends at 0 Hz at the latest, or drift would pass for delta.
+    outside = [
+        np.maximum((low - freqs) / min(_TRANSITION, low), (freqs - high) / _TRANSITION)
+        for low, high in bands
+    ]
+    response = np.cos(np.pi / 2 * np.min(outside, axis=0).clip(0, 1)) ** 2 * (freqs > 0)
     analytic = fft.ifft(fft.rfft(padded, n_fft) * response * np.sqrt(2), n_fft)
     return analytic[..., n_padded : n_padded + n_times]
 

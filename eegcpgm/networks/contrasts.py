@@ -22,9 +22,9 @@ from scipy import stats
 
 from eegcpgm._defaults import ALPHA
 from eegcpgm.coupling.design import describe_design
-from eegcpgm.networks.courses import Activity, Powers, has_baseline
+from eegcpgm.networks.courses import Activity, Powers, ample_baseline, has_baseline
 from eegcpgm.networks.fit import Material, Request
-from eegcpgm.networks.records import MEASURES
+from eegcpgm.networks.records import MEASURES, bands_of
 from eegcpgm.stats.contrasts import Contrast, MeanTest
 
 _TEST_COLUMNS = {"effect": float, "ci_low": float, "ci_high": float, "p_value": float}
@@ -64,8 +64,11 @@ def contrast_designs(material: Material, request: Request) -> list[dict[str, Any
         }
         limit = max(floors, key=floors.__getitem__)
         designs.append(
-            {"first": first, "second": second, "sample": f"{n_trials} trials", "caveats": ""}
-            | {
+            {
+                "first": first,
+                "second": second,
+                "sample": f"{n_trials} trials",
+                "caveats": "",
                 "null": f"{count} flips of the trials' signs",
                 "smallest_p": floors[limit],
                 "limit": limit,
@@ -92,10 +95,10 @@ def compare_components(
         names: tuple[str, str, str], test: MeanTest, values: np.ndarray, floor: Any = 0
     ) -> None:
         p_values = np.clip(np.outer(factors, test.p_values(values)), floor, 1)
-        for component, *numbers in zip(
-            components, *test.estimate(values)[:3], *p_values, strict=True
-        ):
-            tests.append((*names[:2], component, names[2], *numbers, band))
+        first, second, measure = names
+        effect, low, high, _ = test.estimate(values)
+        for component, *numbers in zip(components, effect, low, high, *p_values, strict=True):
+            tests.append((first, second, component, measure, *numbers, band))
 
     def add_clusters(
         names: tuple[str, str, str],
@@ -104,18 +107,17 @@ def compare_components(
         times: np.ndarray,
         floor: Callable[[int, slice, float], float] = lambda *_: 0,
     ) -> None:
+        first, second, measure = names
         effects, smallest_p, n_before = test.estimate(values).effect, 1.0, len(clusters)
         for index, start, stop, p_value in test.clusters(values):
             effect = effects[index, start:stop].mean()
             p_value = max(factors[0] * p_value, floor(index, slice(start, stop), effect))
             smallest_p = min(smallest_p, p_value)
             if p_value < ALPHA:
-                span = times[[start, stop - 1]]
-                clusters.append(
-                    (*names[:2], components[index], names[2], *span, p_value, effect, band)
-                )
+                component, span = components[index], times[[start, stop - 1]]
+                clusters.append((first, second, component, measure, *span, p_value, effect, band))
         if len(clusters) == n_before:
-            clusters.append((*names[:2], -1, names[2], np.nan, np.nan, smallest_p, np.nan, band))
+            clusters.append((first, second, -1, measure, np.nan, np.nan, smallest_p, np.nan, band))
 
     def compare(pair: tuple[str, str], measure: str) -> None:
         series = activity.power if measure == "power" else activity.coupling
@@ -134,12 +136,8 @@ def compare_components(
             return max(_opposed(test, reversed_power, effect)[0], material.least_p)
 
         change = test.estimate(whole.coupling).effect
-        add_whole(
-            names,
-            test,
-            whole.coupling,
-            _opposed(test, whole.reversed, change).clip(material.least_p),
-        )
+        floors = _opposed(test, whole.reversed, change).clip(material.least_p)
+        add_whole(names, test, whole.coupling, floors)
         add_clusters(names, test, course.coupling, activity.times, opposed)
 
     for pair in material.schemes:
@@ -147,9 +145,10 @@ def compare_components(
             compare(pair, measure)
     for pair in _baselines(material):
         if not (baseline := activity.baseline):
+            seconds = ample_baseline(*bands_of(band))
             material.signals.notes.tell(
-                "The baseline is too short for a slow band, which is not tested against it. Start "
-                "the trials a second before the cue (--tmin -1)."
+                f"The trials are too short to test {band} Hz against the baseline. Give them "
+                f"{seconds} s or more on each side of the cue (--tmin -{seconds})."
             )
             break
         chosen = np.ix_(rows := material.groups[pair[1]], components)

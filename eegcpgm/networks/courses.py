@@ -1,5 +1,6 @@
 """Follow each component's power and lagged coupling through the trials, and around the cue."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -18,7 +19,9 @@ from eegcpgm.stats.contrasts import CONFIDENCE
 _STEP = 2  # samples between the points of a smoothed course
 _MOST_POINTS = 400  # of a course; long trials get longer steps
 _SHORTEST_PERIOD = 0.25  # seconds before the cue that make a baseline, and after it a test
-_EDGE = 0.1  # seconds at a trial's ends where the band-pass distorts power; one cycle, if longer
+# The band-pass distorts power at a trial's ends, for so many seconds or cycles of the band's lower
+# edge. Beyond that, noise that falls as 1 / f to 1 / f^3 is within about 0.1 dB of its level.
+_EDGE_SECONDS, _EDGE_CYCLES = 0.1, 2 / 3
 
 
 class Powers(NamedTuple):
@@ -73,6 +76,15 @@ def has_baseline(tmin: float, seconds: float) -> bool:
     return bool(tmin <= -_SHORTEST_PERIOD and tmin + seconds >= _SHORTEST_PERIOD)
 
 
+def _edge(band: Band) -> float:
+    return max(_EDGE_SECONDS, _EDGE_CYCLES / band[0])
+
+
+def ample_baseline(band: Band) -> int:
+    """Give the whole seconds on each side of the cue with which a band can be tested."""
+    return math.ceil(_edge(band) + _SHORTEST_PERIOD)
+
+
 def reduced_analytic(signals: Signals, decomposition: Decomposition) -> np.ndarray:
     """Give the reduced trials' analytic signal in the band, (n_trials, K, n_times), at `RATE`."""
     reduction, bands = decomposition.reduction_, [decomposition.band]
@@ -118,11 +130,8 @@ def measure_activity(
     first = min(np.searchsorted(centres, window / 4), n_windows - 1) if is_cued else 0
     reduced = decomposition.reduce(windows)[:, first:]  # three quarters or more lie after the cue
     squares = (np.abs(each @ reduced) ** 2 for each in (filters, filters.conj()))
-    welch, course = (
-        Powers(*(each.sum(axis=3).mean(axis=1) for each in squares)),
-        powers(analytic)[1],
-    )
-    baseline = None
+    welch = Powers(*(each.sum(axis=3).mean(axis=1) for each in squares))
+    course, baseline = powers(analytic)[1], None
     if width:
         decibels = course.decibels
         points = np.flatnonzero(np.isin(np.arange(0, len(times), step), after))
@@ -133,7 +142,7 @@ def measure_activity(
 
 def _around_cue(times: np.ndarray, band: Band) -> tuple[float, list[int], list[int]]:
     """Give the longest smoothing that fits on both sides, and the samples where it does; or 0."""
-    edge, cue = round(RATE * max(_EDGE, 2 / sum(band))), int(np.searchsorted(times, 0))
+    edge, cue = round(RATE * _edge(band)), int(np.searchsorted(times, 0))
     room = min(cue, len(times) - cue) - edge - _STEP
     reach = min(room // 2, round(SMOOTHING * RATE / 2) - 1)  # samples; the window's ends are zero
     if reach < 1:

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 import eegcpgm
 from eegcpgm import DataWarning, find_networks, read_networks
 from eegcpgm.datasets import simulate_networks
+from eegcpgm.networks.activity import RATE, analytic_signal, smoothed
+from eegcpgm.networks.courses import _around_cue
 from eegcpgm.viz.style import offscreen
 from tests import planted
 from tests.factories import findings_of
@@ -49,6 +51,17 @@ def test_a_fall_after_the_cue_is_shown_against_its_baseline_also_in_one_conditio
         findings_of(networks=networks).query("first == 'rest' and unit == 'dB'")["part"].iloc[0]
         == "peak"
     )
+
+
+@pytest.mark.parametrize("exponent", [1, 2, 3])
+@pytest.mark.parametrize(("band", "tmin"), [((1, 4), -1), ((0.5, 4), -2), ((4, 8), -0.5)])
+def test_the_start_of_a_trial_does_not_bias_a_slow_bands_baseline(band, tmin, exponent):
+    rng, times = np.random.default_rng(0), tmin + np.arange(200) / RATE
+    steady = planted.noise(rng, (8000, 200), RATE, lambda f: np.maximum(f, 0.1) ** (-exponent / 2))
+    width, before, after = _around_cue(times, band)
+    power = smoothed(np.abs(analytic_signal(steady, RATE, [band])) ** 2, RATE, width)
+    decibels = 10 * np.log10(power).mean(axis=0)
+    assert decibels[after].mean() == pytest.approx(decibels[before].mean(), abs=0.15)
 
 
 def test_courses_keep_a_difference_between_the_baselines(falling):
