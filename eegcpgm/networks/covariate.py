@@ -73,8 +73,8 @@ def covariate_tests(
             "changes too seldom. Nothing is estimated, and every p-value is 1."
         )
         return table.assign(effect=np.nan, ci_low=np.nan, ci_high=np.nan, p_value=1.0)
-    effect, low, high, _ = found.estimate
-    return table.assign(effect=effect, ci_low=low, ci_high=high, p_value=found.p_values)
+    effect, low, high, p_values = found
+    return table.assign(effect=effect, ci_low=low, ci_high=high, p_value=p_values)
 
 
 def _in_time(origins: list[Trial], rows: np.ndarray) -> list[int]:

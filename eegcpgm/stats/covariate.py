@@ -3,7 +3,8 @@
 Two series that both drift correlate by chance, and a permutation test takes that for an effect. So
 slow drift is regressed out of both, by a cosine basis [1], and so is the item before, which leaves
 only what is new in each. The test then flips the signs of the items' scores [2]. Neighbours
-that still resemble each other are flipped together.
+that still resemble each other are flipped together. The confidence interval holds the slopes that
+the same test does not reject [4].
 
 References
 ----------
@@ -13,6 +14,8 @@ References
     flipping score contributions. Journal of the Royal Statistical Society B 82(3):841-864.
 [3] Prais SJ, Winsten CB (1954). Trend estimators and serial correlation. Cowles Commission
     Discussion Paper 383.
+[4] Hartigan JA (1969). Using subsample values as typical values. Journal of the American
+    Statistical Association 64(328):1303-1317.
 """
 
 from typing import NamedTuple
@@ -20,20 +23,23 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from eegcpgm.stats.contrasts import Estimate, MeanTest
+from eegcpgm.stats.contrasts import CONFIDENCE, MeanTest
+from eegcpgm.stats.permutation import sign_flips
 
 SLOWEST = 128.0  # seconds; anything slower counts as drift, as in [1]
 _ITEMS_PER_COSINE = 5  # at least, so that drift cannot take up all of a sparse series
 _LEAST_LEFT = 0.01  # of the covariate's variance; with less, it is all drift or condition
 _FEWEST_BLOCKS = 6  # whose signs give a p of 0.03
+_FEWEST_FLIPS = 999  # for an interval, so that 50 of them lie beyond each end
 
 
 class Slope(NamedTuple):
     """Arrays have a value for each measure."""
 
-    estimate: Estimate
+    effect: np.ndarray
+    low: np.ndarray  # of the confidence interval, which is not corrected
+    high: np.ndarray
     p_values: np.ndarray  # corrected by the maximum statistic
-    n_blocks: int
 
 
 def slope_test(
@@ -54,18 +60,13 @@ def slope_test(
     nuisance = np.column_stack([conditions[:, None] == np.unique(conditions), *drifts])
     nuisance = np.column_stack([nuisance, before / (covariate.std() or 1)])
     left = values - nuisance @ linalg.lstsq(nuisance, values)[0]
-    memory = max(
-        np.median((left[1:] * left[:-1]).sum(axis=0) / np.maximum((left**2).sum(axis=0), 1e-300)), 0
-    )
+    correlations = (left[1:] * left[:-1]).sum(axis=0) / np.maximum((left**2).sum(axis=0), 1e-300)
+    memory = max(np.median(correlations), 0)
 
     def whitened(series: np.ndarray) -> np.ndarray:
         """Take off what each item has from the one before [3]."""
-        carried = np.where(
-            starts_run[:, None],
-            series * (1 - np.sqrt(1 - memory**2)),
-            memory * np.roll(series, 1, axis=0),
-        )
-        return series - carried
+        new = series - memory * np.roll(series, 1, axis=0)
+        return np.where(starts_run[:, None], np.sqrt(1 - memory**2) * series, new)
 
     basis = linalg.orth(whitened(nuisance))
     x, y = (each - basis @ (basis.T @ each) for each in map(whitened, (covariate[:, None], values)))
@@ -79,15 +80,33 @@ def slope_test(
     if len(starts) < _FEWEST_BLOCKS or len(x) - basis.shape[1] < _FEWEST_BLOCKS:
         return None
 
-    def scores(residuals: np.ndarray) -> np.ndarray:
-        """Give each block's part of the least-squares slope, so that their mean is the slope."""
-        return len(starts) * np.add.reduceat(x[:, None] * residuals, starts) / (x @ x)
-
-    # 3. The nuisance has taken up some of the noise, so the scores' spread is raised to match.
+    # 3. Each block's score against a slope b is error + (slope - b) weight. The nuisance has taken
+    #    up some of the noise, so the errors are raised to match.
     slope, inflation = x @ y / (x @ x), np.sqrt(len(x) / (len(x) - basis.shape[1]))
+    weights = np.add.reduceat(x**2, starts) / (x @ x)
+    errors = inflation * np.add.reduceat(x[:, None] * (y - np.outer(x, slope)), starts) / (x @ x)
     test = MeanTest(len(starts), n_permutations, seed)
-    estimate = test.estimate(slope + inflation * scores(y - np.outer(x, slope)))
-    return Slope(estimate, test.p_values(slope + inflation * (scores(y) - slope)), len(starts))
+    p_values = test.p_values(errors + np.outer(weights, slope))
+    below, above = _reaches(errors, weights, max(n_permutations, _FEWEST_FLIPS), seed)
+    return Slope(slope, slope - below, slope + above, p_values)
+
+
+def _reaches(
+    errors: np.ndarray, weights: np.ndarray, n_flips: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give how far the interval reaches below the slope, and above it.
+
+    A flip of signs is as extreme as the data for each b that lies between the slope of the flipped
+    blocks and that of the others [4].
+    """
+    signs = sign_flips(len(weights), n_flips, seed)
+    halves = np.array([signs > 0, signs < 0], float)
+    totals = (halves @ weights)[..., None]
+    shifts = halves @ errors / np.maximum(totals, 1e-300)
+    is_split = (totals > 0).all(axis=0)  # or it is as extreme for every b
+    ends = np.where(is_split, [-shifts.min(axis=0), shifts.max(axis=0)], np.inf)
+    below, above = np.quantile(ends, CONFIDENCE, axis=1, method="lower")
+    return below, above
 
 
 def _drift(is_in_run: np.ndarray, onsets: np.ndarray) -> np.ndarray:

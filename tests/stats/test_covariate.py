@@ -31,6 +31,25 @@ def test_drift_in_both_series_raises_no_false_alarm(kind):
     assert slope_test(values + 4 * white[:, None], white, *design, 199, 0).p_values.max() < 0.05
 
 
+@pytest.mark.parametrize("kind", ["skewed", "walk", "blocks"])
+def test_the_interval_holds_the_slope_and_agrees_with_the_p_value(kind):
+    rng, n, misses = np.random.default_rng(0), 60, []
+    design = np.arange(n) % 2, np.zeros(n), 4.0 * np.arange(n)
+    for seed in range(200):
+        white = rng.standard_normal(n)
+        covariates = {
+            "skewed": np.exp(white),
+            "walk": white.cumsum(),
+            "blocks": white[:12].repeat(5),
+        }
+        values = signal.lfilter([1], [1, -0.85], rng.standard_normal(n)) + 0.3 * covariates[kind]
+        if found := slope_test(values[:, None], covariates[kind], *design, 999, seed):
+            _, low, high, p_value = np.ravel(found)
+            assert (p_value > 0.045) if low < 0 < high else (p_value < 0.055)
+            misses.append(not low < 0.3 < high)
+    assert len(misses) > 150 and 0 < np.mean(misses) <= 0.09
+
+
 def two_groups(seed):
     rng = np.random.default_rng(seed)
     return rng, rng.standard_normal((24, 6)), 1.0 * (np.arange(24) < 10)[:, None], np.ones((24, 1))
