@@ -239,8 +239,9 @@ class Networks:
         epochs : mne.Epochs | list of mne.Epochs
             As for `activity`. If they start before the cue, only the part after it is used.
         covariate : str | array, shape (n_trials,)
-            A column of the metadata, such as a reaction time, or the numbers themselves. A trial
-            with NaN is left out, with a warning.
+            A column of the metadata, such as a reaction time, or the numbers themselves. For a
+            list of Epochs, they may be a list of arrays. A trial with NaN is left out, with a
+            warning.
 
         Returns
         -------

@@ -117,6 +117,24 @@ def test_a_covariate_that_cannot_be_tested_says_why(falling):
             networks.test_covariate(epochs, covariate)
 
 
+def test_a_covariate_checks_each_of_a_list_of_epochs(falling):
+    epochs, networks = falling
+    parts, values = [epochs[:20], epochs[20:]], np.random.default_rng(0).standard_normal(50)
+    apart = networks.test_covariate(parts, [values[:20], values[20:]])
+    pd.testing.assert_frame_equal(apart, networks.test_covariate(parts, values))
+    with pytest.raises(ValueError, match="Item 0 of the list has 20 trials, but 25"):
+        networks.test_covariate(parts, [values[:25], values[25:]])
+    with pytest.raises(ValueError, match="start at different times"):
+        networks.test_covariate([parts[0], parts[1].shift_time(1)], values)
+
+
+def test_a_flat_trial_is_left_out_of_a_covariates_test(falling):
+    epochs, values = falling[0].copy(), np.random.default_rng(0).standard_normal(50)
+    epochs.get_data(copy=False)[7] = 0
+    with pytest.warns(DataWarning, match="1 of 50 trials are flat"):
+        assert falling[1].test_covariate(epochs, values)["effect"].abs().max() < 2
+
+
 def test_the_measures_name_their_places_and_come_back_whole(falling, tmp_path):
     networks = falling[1]
     networks.save(tmp_path)
