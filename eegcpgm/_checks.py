@@ -45,9 +45,8 @@ class DataWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `DataWarning` that points at the user's own line."""
     package = str(Path(__file__).parent) + os.sep
-    inside = (
-        frame.f_code.co_filename.startswith(package) for frame, _ in walk_stack(currentframe())
-    )
+    files = (frame.f_code.co_filename for frame, _ in walk_stack(currentframe()))
+    inside = (file.startswith(package) for file in files)
     warnings.warn(message, DataWarning, stacklevel=1 + len(list(takewhile(bool, inside))))
 
 
@@ -76,9 +75,8 @@ def check_known(what: str, name: str, known: Collection[str]) -> None:
     """Require a known name, and suggest the nearest."""
     if name not in known:
         nearest = difflib.get_close_matches(name, known, 1, cutoff=0)
-        raise ValueError(
-            f"There is no {what} {name!r}." + f" The nearest is {quoted(nearest)}." * len(nearest)
-        )
+        hint = f" The nearest is {quoted(nearest)}." if nearest else ""
+        raise ValueError(f"There is no {what} {name!r}.{hint}")
 
 
 def check_count(name: str, value: object, minimum: int = 1) -> int:
@@ -90,12 +88,11 @@ def check_count(name: str, value: object, minimum: int = 1) -> int:
 
 def check_positive(name: str, value: object, maximum: float = np.inf) -> float:
     """Require a finite number above zero and no larger than `maximum`."""
-    if not (
-        isinstance(value, numbers.Real) and 0 < float(value) < np.inf and float(value) <= maximum
-    ):
+    number = float(value) if isinstance(value, numbers.Real) else np.nan
+    if not (0 < number < np.inf and number <= maximum):
         bound = f" and at most {maximum:g}" if np.isfinite(maximum) else ""
         raise ValueError(f"{name} must be a number above 0{bound}; got {value!r}.")
-    return float(value)
+    return number
 
 
 def check_band(fmin: float, fmax: float, sfreq: float) -> None:
@@ -110,7 +107,10 @@ def check_band(fmin: float, fmax: float, sfreq: float) -> None:
 
 
 def as_bands(bands: Bands) -> tuple[tuple[float, float], ...]:
-    """Turn (fmin, fmax) pairs, names such as "alpha", or text such as "4-8,beta" into numbers."""
+    """Turn (fmin, fmax) pairs, names such as "alpha", or text such as "4-8,beta" into numbers.
+
+    A band that is given twice, as in "alpha,mu", is kept once.
+    """
     items = bands.split(",") if isinstance(bands, str) else bands
     try:
         pairs = [
@@ -119,7 +119,7 @@ def as_bands(bands: Bands) -> tuple[tuple[float, float], ...]:
             else band
             for band in items
         ]
-        if found := tuple((float(low), float(high)) for low, high in pairs):
+        if found := tuple(dict.fromkeys((float(low), float(high)) for low, high in pairs)):
             return found
     except (TypeError, ValueError):
         pass

@@ -102,7 +102,7 @@ def test_a_share_counts_only_what_the_filters_leave():
 
 
 def test_bands_have_names_and_bad_ones_are_refused():
-    for bands in ("Theta, 8-13,beta", [(4, 8), "mu", "beta"]):
+    for bands in ("Theta, 8-13,beta", [(4, 8), "mu", "beta"], "theta,alpha,mu,beta,4-8"):
         assert as_bands(bands) == ((4, 8), (8, 13), (14, 30))
     for wrong in ("alfa", [], [8, 13], [(8, 13, 30)]):
         with pytest.raises(ValueError, match="The names are 'delta'"):
