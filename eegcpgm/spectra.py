@@ -38,8 +38,9 @@ _TRANSITION = 1.25  # the ratio between the ends of a transition band, as in MNE
 _PEAK_WIDTH = 3.0  # Hz; a narrower peak does not count as the level of the spectrum
 _NARROWEST_TRANSITION = 2.0  # Hz, as in MNE's high-pass filters
 # Exponents. Over half an octave, a spectrum with its peaks cut off falls as 1 / f^12 only under a
-# low-pass filter. The fall starts where it passes 1 / f^6, since deep sleep reaches about 4.
-_CLIFF, _BRINK = 12, 6
+# low-pass filter. It sets in where it adds 4 to the exponent of the octave before, which is about
+# the half-power point of a Butterworth filter of order 4 that is run both ways.
+_CLIFF, _BRINK = 12, 4
 _SLOW_WAVES = 4.0  # Hz; below this, drift may fall as steeply
 
 
@@ -188,9 +189,11 @@ class Passband:
         low, high = self.stated
         if len(held) and held[0] > max(freqs[0], low):
             low = max(held[0] * _TRANSITION, held[0] + _NARROWEST_TRANSITION)
-        if len(held) and held[-1] < min(freqs[-1], high):
+        if (brink := self._brink(max(low, _SLOW_WAVES))) < np.inf:
+            high = min(high, brink)
+        elif len(held) and held[-1] < min(freqs[-1], high):
             high = held[-1] / _TRANSITION
-        return float(low), float(min(high, self._brink(max(low, _SLOW_WAVES))))
+        return float(low), float(high)
 
     def _brink(self, lowest: float) -> float:
         """Find where a low-pass filter sets in, also one that empties nothing; or give infinity."""
@@ -201,8 +204,10 @@ class Passband:
         is_steep = floor - np.interp(x + 0.5, x, floor) > 0.5 * _CLIFF
         if not is_steep.any():
             return np.inf
-        cliff = np.abs(x - x[is_steep.argmax()]) <= 0.5
-        return float(freqs[cliff][(floor + _BRINK * x)[cliff].argmax()])
+        first = is_steep.argmax()
+        exponent = np.interp(x[first] - 1, x, floor) - floor[first]
+        near = np.abs(x - x[first]) <= 0.5
+        return float(freqs[near][(floor + (exponent + _BRINK) * x)[near].argmax()])
 
     def share(self, band: Band) -> float:
         """Give the share of a band that the samples hold, whatever the header says."""
