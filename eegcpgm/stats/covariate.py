@@ -81,9 +81,10 @@ def slope_test(
         return None
 
     # 3. Each block's score against a slope b is error + (slope - b) weight. The nuisance has taken
-    #    up some of the noise, so the errors are raised to match.
+    #    up some of the noise, so the spread of both is raised to match.
     slope, inflation = x @ y / (x @ x), np.sqrt(len(x) / (len(x) - basis.shape[1]))
-    weights = np.add.reduceat(x**2, starts) / (x @ x)
+    shares = np.add.reduceat(x**2, starts) / (x @ x)
+    weights = shares.mean() + inflation * (shares - shares.mean())
     errors = inflation * np.add.reduceat(x[:, None] * (y - np.outer(x, slope)), starts) / (x @ x)
     test = MeanTest(len(starts), n_permutations, seed)
     p_values = test.p_values(errors + np.outer(weights, slope))
