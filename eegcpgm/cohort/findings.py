@@ -77,7 +77,8 @@ def cell_findings(group: Group, tested: Sequence[Cells], n_permutations: int) ->
             limits = caveats(limits, POWER_MAY_EXPLAIN)
             columns["description"] = cells["place"].str.replace(" / ", " and ").to_numpy()
         columns["caveats"] = [
-            caveats(limits, of_lag if name == "lagged" else "") for name in cells["measure"]
+            caveats(limits, own, of_lag if name == "lagged" else "")
+            for name, own in zip(cells["measure"], cells["caveats"], strict=True)
         ]
         if test.by and not test.groups:
             columns["unit"] = (cells["unit"] + " for each unit").str.strip().to_numpy()

@@ -161,6 +161,11 @@ def units(psd: Psd, band: Band, signal: str = "uV") -> dict[str, str]:
     }
 
 
+def ranges_in(units: pd.Series) -> pd.DataFrame:
+    """Read the ``low`` and ``high`` ends back from some `units`; NaN where one names no range."""
+    return units.astype(str).str.extract(r"(?P<low>[\d.]+)-(?P<high>[\d.]+) Hz").astype(float)
+
+
 def joined(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """Put rows of measures.tsv together. There may be none."""
     parts = [table for table in tables if len(table)] or [pd.DataFrame(columns=COLUMNS)]

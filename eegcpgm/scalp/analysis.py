@@ -1,6 +1,7 @@
 """One subject's analysis, as users meet it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import mne
@@ -164,7 +165,8 @@ def analyze(
         Each key of ``event_id`` is a condition. Runs are the items of a list, or the values
         of a metadata column "run". The data are not filtered here, and never changed.
     n_communities : int | "auto"
-        The number of communities, P. "auto" chooses one number for all trials.
+        The number of communities, P. "auto" chooses one number for all trials. With fewer than
+        five electrodes, the default of 5 becomes 2.
     density : float
         The share of each layer's links to keep. For "refined", each node keeps
         ``2.5 * density`` of its own links instead: 8 of 63 at the default.
@@ -246,5 +248,11 @@ def analyze(
     signals = usable_signals(
         runs, montage, options.bands, options.check_trials, clean=clean, align=align
     )
-    options.check_channels(len(signals.ch_names))
+    if (n_channels := len(signals.ch_names)) < default.N_COMMUNITIES == options.n_communities:
+        options = replace(options, n_communities=2)
+        signals.notes.tell(
+            f"{n_channels} electrodes cannot form {default.N_COMMUNITIES} communities, so they are "
+            "split in two. Their measures are not affected."
+        )
+    options.check_channels(n_channels)
     return Analysis._compute(signals, options, workers)

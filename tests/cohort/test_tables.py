@@ -70,6 +70,25 @@ def test_a_resting_study_ends_in_its_table_and_finds_less_relative_alpha(tmp_pat
     assert "8-13 Hz relative power at" in cohort.summary["opening"][0]
 
 
+@pytest.mark.filterwarnings("ignore::eegcpgm.DataWarning")
+@pytest.mark.parametrize(("n_channels", "lowpass"), [(2, None), (4, 25)])
+def test_a_tiny_cap_gets_its_measures_and_unlike_filters_are_named(n_channels, lowpass, tmp_path):
+    rng, info = np.random.default_rng(0), mne.create_info(CAP_19[-n_channels:], 128, "eeg")
+    for k in range(6):
+        data = noise(rng, (n_channels, 1024), 128, lambda f: np.maximum(f, 1) ** -0.6)
+        raw = mne.io.RawArray(1e-5 * data, info, verbose="error")
+        save(raw.filter(None, lowpass, verbose="error") if k == 4 else raw, tmp_path / "bids", k)
+    rows = "".join(f"sub-{k}\t{'ab'[k % 2]}\n" for k in range(6))
+    (tmp_path / "bids" / "participants.tsv").write_text("participant_id\tgroup\n" + rows)
+    options = {"fixed_length": 4, "conditions": "rest", "figures": "none", "n_jobs": 1}
+    cohort = analyze_cohort(tmp_path / "bids", tmp_path, by="group", **options)
+    assert cohort.measures.query("measure == 'relative_power'")["value"].count() == 6 * n_channels
+    said = [text for text in cohort.summary["messages"] if "not comparable" in text]
+    flagged = cohort.findings[cohort.findings["caveats"].str.contains("Filters left", na=False)]
+    assert ["subjects '4' than" in text for text in said] == ([True] if lowpass else [])
+    assert set(flagged["measure"]) == ({"relative_power", "exponent"} if lowpass else set())
+
+
 @pytest.mark.parametrize(("by", "effect"), [(None, -3), ("ab", -3), ("abc", 6), ([0.0, 2.0], -1.5)])
 def test_a_cell_has_its_planted_effect_in_the_subjects_who_have_it(by, effect):
     rng, rows = np.random.default_rng(0), []
