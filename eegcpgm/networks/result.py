@@ -1,8 +1,7 @@
 """Networks in the cortex, as users meet them."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
@@ -17,20 +16,15 @@ from eegcpgm.cortex.regions import centroids
 from eegcpgm.findings import decide, for_saving
 from eegcpgm.io.results import SUMMARY, Json, write_frame
 from eegcpgm.io.saved import NETWORKS, open_result, save_result
-from eegcpgm.networks import export, plots
-from eegcpgm.networks.activity import aligned_trials, as_list, component_power, source_epochs
-from eegcpgm.networks.covariate import covariate_tests
+from eegcpgm.networks import applied, export, plots
 from eegcpgm.networks.findings import network_findings, public_tests
 from eegcpgm.networks.maps import ConditionNetworks
 from eegcpgm.networks.method import Outcome
 from eegcpgm.networks.records import Components
 from eegcpgm.networks.storage import describe_outcome, read_outcome
-from eegcpgm.preprocessing.delays.align import ChannelDelays
 
 if TYPE_CHECKING:
     from mne_connectivity import Connectivity
-
-_Epochs: TypeAlias = mne.BaseEpochs | Sequence[mne.BaseEpochs]
 
 
 class Networks:
@@ -47,8 +41,7 @@ class Networks:
         - ``band``: the band in which it was found, such as "8-13".
         - ``kind``: "brain", "eye", "muscle", "heart", "electrode" or "other".
         - ``x``, ``y``, ``z``: its peak in the cortex, in metres (MNI305). For a component that is
-        not the
-          brain's, it is where the cortex comes nearest to explaining it.
+          not the brain's, it is where the cortex comes nearest to explaining it.
         - ``area``, ``region``: which of twelve areas holds that peak, and the gyrus there, from the
           Desikan-Killiany atlas.
         - ``is_rhythm``: whether it is the brain's and has a peak in its band, in any one condition.
@@ -56,8 +49,7 @@ class Networks:
         - ``network``: its network's number, or -1 if it is none.
         - ``reliability``: the correlation of its patterns when two halves of the trials are
           decomposed apart. Trust none below 0.6.
-        - ``peak_db``: the height of that peak above the aperiodic background; NaN after a
-        band-pass.
+        - ``peak_db``: that peak's height over the aperiodic background; NaN after a band-pass.
         - ``coupling``, ``p_value``: its lagged coupling, and the test against chance, which is
           corrected for the fitting and for the number of components.
         - ``extent``, ``partner``: "distant" for a network that joins ``region`` to the area
@@ -184,84 +176,6 @@ class Networks:
         frequencies = pd.Index(self._arrays.freqs, name="frequency")
         return pd.DataFrame(self._arrays.spectra.T, frequencies, self.components.index, copy=True)
 
-    def activity(self, epochs: _Epochs) -> np.ndarray:
-        """Give each component's band power at every sample, through the fitted filters.
-
-        The band-pass and a Hann window of 0.6 s smear a sudden change over about 0.25 s to either
-        side.
-
-        Parameters
-        ----------
-        epochs : mne.Epochs | list of mne.Epochs
-            Any trials of the same person and cap, filtered to the band or not, at any common
-            reference. Channels are matched by name. The amplifier's delays that were found in the
-            fitted data are removed from each trial that still has them. No trial is dropped.
-
-        Returns
-        -------
-        power : ndarray, shape (n_trials, n_components, n_times)
-            In V², at the electrode that sees the component best.
-        """
-        labels = self._outcome.table["band"].to_numpy()
-        return component_power(*self._aligned(as_list(epochs)), self._arrays.filters, labels)
-
-    def get_sources(self, epochs: _Epochs) -> _Epochs:
-        """Give the components as Epochs, as MNE's ICA does, for its time-frequency tools and plots.
-
-        The signals are not band-passed. But a filter rejects other sources best within its own
-        band, so trust a component less at frequencies far from that.
-
-        Parameters
-        ----------
-        epochs : mne.Epochs | list of mne.Epochs
-            As for `activity`.
-
-        Returns
-        -------
-        sources : mne.Epochs | list of mne.Epochs
-            With the same events and metadata. Channel "SRC003" is component 3, in volts at the
-            electrode that sees it best. The channels are typed as EEG, and have no position.
-        """
-        loaded = [part if part.preload else part.copy().load_data() for part in as_list(epochs)]
-        made = [
-            source_epochs(each, self._aligned([each])[0], self._arrays.filters) for each in loaded
-        ]
-        return made if isinstance(epochs, list | tuple) else made[0]
-
-    def test_covariate(self, epochs: _Epochs, covariate: str | ArrayLike) -> pd.DataFrame:
-        """Test each component of the brain's power against a value of each trial.
-
-        The test allows for the conditions, the runs, drift that is slower than two minutes, and the
-        value of the trial before. Trials in a row that share a value count as one block.
-
-        Parameters
-        ----------
-        epochs : mne.Epochs | list of mne.Epochs
-            As for `activity`. If they start before the cue, only the part after it is used.
-        covariate : str | array, shape (n_trials,)
-            A column of the metadata, such as a reaction time, or the numbers themselves. For a
-            list of Epochs, they may be a list of arrays. A trial with NaN is left out, with a
-            warning.
-
-        Returns
-        -------
-        tests : pandas.DataFrame
-            The ``effect`` is in dB for each unit of the covariate, and ``ci_low`` and ``ci_high``
-            are its 95% confidence interval. The ``p_value`` is corrected for all rows.
-        """
-        filters, brain = self._arrays.filters, self._outcome.table.query("kind == 'brain'")
-        if brain.empty:
-            raise ValueError("No component is the brain's, so there is nothing to test.")
-        drawing = self.parameters["n_permutations"], self.parameters["random_state"]
-        return covariate_tests(
-            as_list(epochs), covariate, self._aligned, filters[brain.index], brain["band"], *drawing
-        )
-
-    def _aligned(self, parts: Sequence[mne.BaseEpochs]) -> tuple[np.ndarray, float]:
-        bands, seconds = self.parameters["bands"], self._notes.delays.removed_from(self.ch_names)
-        delays = ChannelDelays.known(max(bands, key=sum), seconds, self._arrays.cross)
-        return aligned_trials(parts, self.ch_names, delays, bands)
-
     def _findings(self) -> list[pd.DataFrame]:
         """Give the rows of all tests, for `decide`."""
         descriptions = self.regions["description"].tolist()
@@ -386,6 +300,9 @@ class Networks:
             for name, table in tables.items():
                 write_frame(folder / name, table)
 
+    activity = applied.activity
+    get_sources = applied.get_sources
+    test_covariate = applied.test_covariate
     plot_components = plots.plot_components
     plot_courses = plots.plot_courses
     plot_cortex = plots.plot_cortex
