@@ -17,6 +17,7 @@ from eegcpgm.cohort.study import StudyTest, model_of, planned_tests
 from eegcpgm.coupling.design import condition_pairs
 from eegcpgm.findings import Test
 from eegcpgm.measures.spectrum import changed_part, ranges_in
+from eegcpgm.networks.courses import baseline_name
 from eegcpgm.networks.records import BASELINE_CHANGE
 from eegcpgm.stats.glm import glm_with_gaps
 
@@ -88,9 +89,8 @@ def compare_cells(
     if BASELINE_CHANGE in wide.columns.get_level_values("measure"):
         changes = wide.xs(BASELINE_CHANGE, axis=1, level="measure", drop_level=False)
         changes = changes.rename(columns={BASELINE_CHANGE: "power"}, level="measure")
-        first = "before the cue" if "baseline" in conditions else "baseline"
         for name in conditions:
-            found += run([first, name], changes.loc[name], None)
+            found += run([baseline_name(conditions), name], changes.loc[name], None)
     return found
 
 

@@ -33,10 +33,8 @@ def _weighed_components(networks: Networks) -> pd.DataFrame:
 
 def area_measures(networks: Networks) -> pd.DataFrame:
     """Add up the power of each area's components, and average their other measures by it."""
-    components = _weighed_components(networks)
-    rows = networks._outcome.measures.query("space == 'cortex'").merge(
-        components, on=["place", "band"]
-    )
+    rows = networks._outcome.measures.query("space == 'cortex'")
+    rows = rows.merge(_weighed_components(networks), on=["place", "band"])
     is_summed = rows["measure"].isin(_SUMMED)
     weights = rows["weight"].mask(is_summed, 1).where(rows["value"].notna())
     rows = rows.assign(place=rows["area"], value=rows["value"] * weights, weight=weights)
@@ -67,9 +65,8 @@ def group_courses(courses: list[pd.DataFrame]) -> pd.DataFrame:
     groups = pd.concat(filter(len, courses)).groupby(COURSE_COLUMNS[:4], sort=False)["value"]
     table = groups.agg(value="mean", error="sem", n_subjects="count").reset_index()
     reach = table["error"] * stats.t.isf((1 - CONFIDENCE) / 2, (table["n_subjects"] - 1).clip(1))
-    return table.assign(ci_low=table["value"] - reach, ci_high=table["value"] + reach)[
-        COURSE_COLUMNS
-    ]
+    table["ci_low"], table["ci_high"] = table["value"] - reach, table["value"] + reach
+    return table[COURSE_COLUMNS]
 
 
 def stacked(tables: Mapping[str, pd.DataFrame], columns: list[str]) -> pd.DataFrame:
@@ -87,9 +84,8 @@ def participant_columns(root: Path | None, notes: Notes) -> pd.DataFrame:
     try:
         header, *rows = (row.cells for row in read_rows(path))
         key = [name.lower() for name in header].index("participant_id")
-        table = pd.DataFrame(
-            [row + [""] * (len(header) - len(row)) for row in rows], columns=header
-        )
+        padded = [row + [""] * (len(header) - len(row)) for row in rows]
+        table = pd.DataFrame(padded, columns=header)
     except ValueError:
         notes.warn(
             f"{path} is no table with a column participant_id, so its columns are not added to "
@@ -97,9 +93,8 @@ def participant_columns(root: Path | None, notes: Notes) -> pd.DataFrame:
         )
         return pd.DataFrame()
     table.index = table.iloc[:, key].str.removeprefix("sub-")
-    table = table.drop(columns=header[key]).map(
-        lambda cell: "" if cell.lower() in MISSING else cell
-    )
+    table = table.drop(columns=header[key])
+    table = table.map(lambda cell: "" if cell.lower() in MISSING else cell)
     if len(twice := table.index[table.index.duplicated()].difference([header[key]])):
         notes.warn(
             f"{path} lists sub-{twice[0]} more than once, so measures.tsv takes the first row."

@@ -23,10 +23,11 @@ from eegcpgm.spectra import Band
 MOST_PEAKS = 6
 WIDTHS = (0.5, 4.0)  # Hz
 LOWEST_PEAK = 0.1  # log10 of power, so 1 dB
-# specparam's own constants, all in standard deviations: of the spectrum that is left, which a peak
-# must exceed; and of a peak, for its distance from the edge, from another, and from its first
-# guess.
-_THRESHOLD, _FROM_EDGE, _APART, _DRIFT = 2.0, 1.0, 0.75, 3.0
+# specparam's own constants, all in standard deviations.
+_THRESHOLD = 2.0  # of the spectrum that is left, which a peak must exceed
+_FROM_EDGE = 1.0  # of a peak, between it and the spectrum's edge
+_APART = 0.75  # of each of two peaks, between them
+_DRIFT = 3.0  # of a peak, by which it may move from its first guess
 _N_STEPS = 40  # of the least-squares fit; real spectra's peaks then move by under 0.01 Hz
 
 

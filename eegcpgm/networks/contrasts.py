@@ -22,7 +22,7 @@ from scipy import stats
 
 from eegcpgm._defaults import ALPHA
 from eegcpgm.coupling.design import describe_design
-from eegcpgm.networks.courses import Activity, Powers, ample_baseline, has_baseline
+from eegcpgm.networks.courses import Activity, Powers, ample_baseline, baseline_name, has_baseline
 from eegcpgm.networks.fit import Material, Request
 from eegcpgm.networks.records import MEASURES, bands_of
 from eegcpgm.stats.contrasts import Contrast, MeanTest
@@ -34,8 +34,8 @@ _CLUSTER_COLUMNS = {"tmin": float, "tmax": float, "p_value": float, "effect": fl
 
 
 def _baselines(material: Material) -> list[tuple[str, str]]:
-    """Pair the baseline with each condition, if there is one. A condition may have its name."""
-    name = "before the cue" if "baseline" in material.groups else "baseline"
+    """Pair the baseline with each condition, if there is one."""
+    name = baseline_name(material.groups)
     is_cued = has_baseline(material.tmin, material.signals.seconds)
     return [(name, condition) for condition in material.groups if is_cued]
 

@@ -1,7 +1,7 @@
 """Follow each component's power and lagged coupling through the trials, and around the cue."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +74,11 @@ class Activity(NamedTuple):
 def has_baseline(tmin: float, seconds: float) -> bool:
     """Tell whether trials of this start and length have enough on both sides of the cue."""
     return bool(tmin <= -_SHORTEST_PERIOD and tmin + seconds >= _SHORTEST_PERIOD)
+
+
+def baseline_name(conditions: Collection[str]) -> str:
+    """Name the baseline in the tests. A condition may have its usual name."""
+    return "before the cue" if "baseline" in conditions else "baseline"
 
 
 def _edge(band: Band) -> float:
@@ -163,16 +168,12 @@ def condition_courses(activity: Activity, groups: Sequence[np.ndarray]) -> Cours
         before = activity.baseline.before if activity.baseline else power[..., is_before].mean(2)
     if len(groups) == 1:
         power = power - (before - before[groups[0]].mean(axis=0))[..., None]
-    values = [
-        (power[rows], coupling.course.coupling[np.isin(coupling.trials, rows)]) for rows in groups
-    ]
-    levels = [
-        (
-            activity.power.whole.decibels[rows].mean(axis=0),
-            coupling.whole.coupling[np.isin(coupling.trials, rows)].mean(axis=0),
-        )
-        for rows in groups
-    ]
+    values, levels = [], []
+    for rows in groups:
+        kept = np.isin(coupling.trials, rows)
+        values.append((power[rows], coupling.course.coupling[kept]))
+        wholes = activity.power.whole.decibels[rows], coupling.whole.coupling[kept]
+        levels.append([trials.mean(axis=0) for trials in wholes])
 
     def reach(trials: np.ndarray) -> np.ndarray:
         quantile = stats.t.isf((1 - CONFIDENCE) / 2, len(trials) - 1)

@@ -52,10 +52,8 @@ class Drawable(Protocol):
 
 
 def _chosen(self: Drawable, conditions: Conditions) -> dict[str, ConditionNetworks]:
-    return {
-        name: self._outcome.conditions[name]
-        for name in chosen_conditions(conditions, self._outcome.conditions)
-    }
+    known = self._outcome.conditions
+    return {name: known[name] for name in chosen_conditions(conditions, known)}
 
 
 def _numbers(self: Drawable, components: Numbers) -> list[int]:
@@ -200,9 +198,8 @@ def plot_courses(
             and row["second"] in places
         ]
         own = np.s_[:, measure, component]
-        levels = (
-            (courses.baselines - zero)[:, component] if courses.has_baseline and not measure else []
-        )
+        has_levels = courses.has_baseline and MEASURES[measure] == "power"
+        levels = (courses.baselines - zero)[:, component] if has_levels else []
         return component_rows.Course(means[own], courses.reaches[own], spans, list(levels))
 
     origin = "before the cue" if courses.has_baseline else "the mean"
