@@ -110,11 +110,18 @@ def spectral_measures(psd: Psd, bands: Sequence[Band]) -> dict[Band, dict[str, n
         low, high = spans[band]
         if (fit := shapes[low, high]) and max(band[0] - low, high - band[1]) >= _BESIDE_BAND:
             frequency, height = fit.peak_in((max(band[0], low + _FROM_LOWEST), band[1]))
-            background = band_power(fit.background(psd.freqs[1:]), psd.freqs[1:], band)
             own["peak_frequency"] = frequency.reshape(size)
             own["peak_height"] = height.reshape(size)
-            own["background_power"] = background.reshape(size)
+            own["background_power"] = _background_power(psd, fit, (low, high), band)
     return found
+
+
+def _background_power(psd: Psd, fit: Shapes, span: Band, band: Band) -> np.ndarray:
+    """Integrate a background. Beyond the `span` of its fit, it cannot exceed the power there."""
+    freqs, power = psd.freqs[1:], psd.power[..., 1:]
+    line = fit.background(freqs).reshape(power.shape)
+    is_fitted = (span[0] <= freqs) & (freqs <= span[1])
+    return band_power(np.where(is_fitted, line, np.minimum(line, power)), freqs, band)
 
 
 def prominence(psd: Psd, band: Band, centres: np.ndarray) -> np.ndarray:

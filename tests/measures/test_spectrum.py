@@ -65,7 +65,7 @@ def test_what_a_filter_took_is_missing_and_not_wrong():
 
 
 def measured(change, band):
-    """Give the electrodes' median measures, after a `change` of the samples that no header states."""
+    """Give the electrodes' median measures, after a `change` that no header states."""
     data = noise(np.random.default_rng(0), (6, 8000), 200, lambda f: np.maximum(f, 0.5) ** -0.75)
     trials = np.array(np.split(1e-5 * change(data), 10, axis=1))
     epochs = mne.EpochsArray(trials, mne.create_info(6, 200, "eeg"), verbose="error")
@@ -99,6 +99,12 @@ def test_a_share_counts_only_what_the_filters_leave():
     kept, lost = (spectral_measures(as_psd(spectrum(), edges=(0, f)), bands) for f in (40, 32))
     assert sum(own["relative_power"].item() for own in kept.values()) == pytest.approx(1)
     assert np.isnan([lost[30, 45][name] for name in ("relative_power", "background_power")]).all()
+
+
+def test_the_background_of_slow_waves_is_not_drawn_on_below_its_fit():
+    asleep, slow = as_psd(1 / (1 + (FREQS / 1.5) ** 3)), (0.5, 4.0)
+    found = spectral_measures(asleep, [slow])[slow]
+    assert found["background_power"].item() < 1.5 * found["power"].item()
 
 
 def test_bands_have_names_and_bad_ones_are_refused():
