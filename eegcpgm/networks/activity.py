@@ -15,6 +15,7 @@ from eegcpgm.networks.records import bands_of
 from eegcpgm.preprocessing.arrays import named_samples
 from eegcpgm.preprocessing.band import warn_if_filtered_out
 from eegcpgm.preprocessing.delays.align import ChannelDelays
+from eegcpgm.preprocessing.origins import event_rate
 from eegcpgm.spectra import Band
 
 RATE = 40.0  # Hz, at which power is sampled; it changes no faster than its band is wide
@@ -134,7 +135,8 @@ def source_epochs(
         metadata=None if epochs.metadata is None else epochs.metadata.copy(),
         selection=epochs.selection.copy(),
         drop_log=epochs.drop_log,
+        raw_sfreq=event_rate(epochs),
         verbose="error",
     )
     sources.event_id = dict(epochs.event_id)  # only now, since it may lack some of the codes
-    return sources
+    return sources.set_annotations(epochs.annotations, verbose="error")

@@ -68,8 +68,8 @@ def get_sources(self: Fitted, epochs: _Epochs) -> _Epochs:
     Returns
     -------
     sources : mne.Epochs | list of mne.Epochs
-        With the same events and metadata. Channel "SRC003" is component 3, in volts at the
-        electrode that sees it best. The channels are typed as EEG, and have no position.
+        With the same events, metadata and annotations. Channel "SRC003" is component 3, in volts
+        at the electrode that sees it best. The channels are typed as EEG, and have no position.
     """
     loaded = [part if part.preload else part.copy().load_data() for part in as_list(epochs)]
     made = [source_epochs(each, _aligned(self, [each])[0], self._arrays.filters) for each in loaded]

@@ -1,5 +1,6 @@
 """Each band's own components, the baseline, and the components within a user's pipeline."""
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -85,6 +86,14 @@ def test_sources_are_epochs_whose_power_is_the_activity(falling):
     tfr = sources["task"].compute_tfr("morlet", [10], n_cycles=5, average=True, verbose="error")
     assert tfr.data.shape == (len(networks.components), 1, 400)
     assert [len(each) for each in networks.get_sources([epochs[:3], epochs[3:5]])] == [3, 2]
+
+
+def test_sources_keep_the_annotations_of_resampled_epochs(falling):
+    epochs = falling[0][:4].resample(80, verbose="error")
+    onset = epochs.events[2, 0] / falling[0].info["sfreq"] + 1
+    epochs.set_annotations(mne.Annotations([onset], [0.1], ["press"]))
+    found = falling[1].get_sources(epochs).get_annotations_per_epoch()
+    assert found == epochs.get_annotations_per_epoch() and len(found[2]) == 1
 
 
 def test_a_covariate_has_its_planted_slope_and_the_conditions_are_allowed_for(falling):
