@@ -15,6 +15,7 @@ from eegcpgm.networks.records import bands_of
 from eegcpgm.preprocessing.arrays import named_samples
 from eegcpgm.preprocessing.band import warn_if_filtered_out
 from eegcpgm.preprocessing.delays.align import ChannelDelays
+from eegcpgm.preprocessing.origins import event_rate
 from eegcpgm.spectra import Band
 
 RATE = 40.0  # Hz, at which power is sampled; it changes no faster than its band is wide
@@ -38,8 +39,12 @@ def analytic_signal(signals: np.ndarray, sfreq: float, bands: Sequence[Band]) ->
     padded = np.pad(centred, widths, "reflect", reflect_type="odd")
     n_fft = fft.next_fast_len(padded.shape[-1], real=True)
     freqs = fft.rfftfreq(n_fft, 1 / sfreq)
-    outside = np.min([np.maximum(low - freqs, freqs - high) for low, high in bands], axis=0)
-    response = np.cos(np.pi / 2 * np.clip(outside / _TRANSITION, 0, 1)) ** 2 * (freqs > 0)
+    # As in MNE, the lower transition ends at 0 Hz at the latest, or drift would pass for delta.
+    outside = [
+        np.maximum((low - freqs) / min(_TRANSITION, low), (freqs - high) / _TRANSITION)
+        for low, high in bands
+    ]
+    response = np.cos(np.pi / 2 * np.min(outside, axis=0).clip(0, 1)) ** 2 * (freqs > 0)
     analytic = fft.ifft(fft.rfft(padded, n_fft) * response * np.sqrt(2), n_fft)
     return analytic[..., n_padded : n_padded + n_times]
 
@@ -130,7 +135,8 @@ def source_epochs(
         metadata=None if epochs.metadata is None else epochs.metadata.copy(),
         selection=epochs.selection.copy(),
         drop_log=epochs.drop_log,
+        raw_sfreq=event_rate(epochs),
         verbose="error",
     )
     sources.event_id = dict(epochs.event_id)  # only now, since it may lack some of the codes
-    return sources
+    return sources.set_annotations(epochs.annotations, verbose="error")

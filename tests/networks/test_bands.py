@@ -1,5 +1,6 @@
 """Each band's own components, the baseline, and the components within a user's pipeline."""
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +9,8 @@ from numpy.testing import assert_allclose
 import eegcpgm
 from eegcpgm import DataWarning, find_networks, read_networks
 from eegcpgm.datasets import simulate_networks
+from eegcpgm.networks.activity import RATE, analytic_signal, smoothed
+from eegcpgm.networks.courses import _around_cue
 from eegcpgm.viz.style import offscreen
 from tests import planted
 from tests.factories import findings_of
@@ -51,6 +54,17 @@ def test_a_fall_after_the_cue_is_shown_against_its_baseline_also_in_one_conditio
     )
 
 
+@pytest.mark.parametrize("exponent", [1, 2, 3])
+@pytest.mark.parametrize(("band", "tmin"), [((1, 4), -1), ((0.5, 4), -2), ((4, 8), -0.5)])
+def test_the_start_of_a_trial_does_not_bias_a_slow_bands_baseline(band, tmin, exponent):
+    rng, times = np.random.default_rng(0), tmin + np.arange(200) / RATE
+    steady = planted.noise(rng, (8000, 200), RATE, lambda f: np.maximum(f, 0.1) ** (-exponent / 2))
+    width, before, after = _around_cue(times, band)
+    power = smoothed(np.abs(analytic_signal(steady, RATE, [band])) ** 2, RATE, width)
+    decibels = 10 * np.log10(power).mean(axis=0)
+    assert decibels[after].mean() == pytest.approx(decibels[before].mean(), abs=0.15)
+
+
 def test_courses_keep_a_difference_between_the_baselines(falling):
     epochs = falling[0].copy()
     epochs.get_data(copy=False)[epochs.events[:, 2] == epochs.event_id["rest"]] *= 2
@@ -72,6 +86,14 @@ def test_sources_are_epochs_whose_power_is_the_activity(falling):
     tfr = sources["task"].compute_tfr("morlet", [10], n_cycles=5, average=True, verbose="error")
     assert tfr.data.shape == (len(networks.components), 1, 400)
     assert [len(each) for each in networks.get_sources([epochs[:3], epochs[3:5]])] == [3, 2]
+
+
+def test_sources_keep_the_annotations_of_resampled_epochs(falling):
+    epochs = falling[0][:4].resample(80, verbose="error")
+    onset = epochs.events[2, 0] / falling[0].info["sfreq"] + 1
+    epochs.set_annotations(mne.Annotations([onset], [0.1], ["press"]))
+    found = falling[1].get_sources(epochs).get_annotations_per_epoch()
+    assert found == epochs.get_annotations_per_epoch() and len(found[2]) == 1
 
 
 def test_a_covariate_has_its_planted_slope_and_the_conditions_are_allowed_for(falling):
@@ -102,6 +124,24 @@ def test_a_covariate_that_cannot_be_tested_says_why(falling):
     ):
         with pytest.raises(ValueError, match=cause):
             networks.test_covariate(epochs, covariate)
+
+
+def test_a_covariate_checks_each_of_a_list_of_epochs(falling):
+    epochs, networks = falling
+    parts, values = [epochs[:20], epochs[20:]], np.random.default_rng(0).standard_normal(50)
+    apart = networks.test_covariate(parts, [values[:20], values[20:]])
+    pd.testing.assert_frame_equal(apart, networks.test_covariate(parts, values))
+    with pytest.raises(ValueError, match="Item 0 of the list has 20 trials, but 25"):
+        networks.test_covariate(parts, [values[:25], values[25:]])
+    with pytest.raises(ValueError, match="start at different times"):
+        networks.test_covariate([parts[0], parts[1].shift_time(1)], values)
+
+
+def test_a_flat_trial_is_left_out_of_a_covariates_test(falling):
+    epochs, values = falling[0].copy(), np.random.default_rng(0).standard_normal(50)
+    epochs.get_data(copy=False)[7] = 0
+    with pytest.warns(DataWarning, match="1 of 50 trials are flat"):
+        assert falling[1].test_covariate(epochs, values)["effect"].abs().max() < 2
 
 
 def test_the_measures_name_their_places_and_come_back_whole(falling, tmp_path):
