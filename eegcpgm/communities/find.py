@@ -137,7 +137,7 @@ def _count_or_none(name: str, value: int | str, least: int) -> int | None:
 
 def _layer_bands(bands: Bands, runs: Runs) -> list[Band]:
     """Give the bands that were asked for; of the default ones, those that the trials hold."""
-    chosen = list(dict.fromkeys(as_bands(bands)))
+    chosen = list(as_bands(bands))
     if chosen != list(default.CORTEX_BANDS):
         return chosen
     if (held := held_bands(runs.recordings, chosen)) != chosen:

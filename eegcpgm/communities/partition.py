@@ -4,13 +4,14 @@ The *items* are a subject's blocks of trials, or a study's subjects. Any graph c
 test asks whether a split that is made from half of the items holds in the other half.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special, stats
 from scipy.spatial.distance import pdist
 
+from eegcpgm.communities.links import LEAST_P
 from eegcpgm.detection.communities import find_communities
 from eegcpgm.detection.product import ProductGraph
 from eegcpgm.partitions import stability
@@ -94,24 +95,46 @@ def split_nodes(
     def detect(graph: ProductGraph, count: int) -> np.ndarray:
         return find_communities(graph, count, method, None, seed).labels
 
-    # In so small a graph, modularity chose the planted number more often than a block model did.
-    graph, rng = graph_of(np.arange(len(items))), np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
+    splits = [np.array_split(rng.permutation(len(items)), 2) for _ in range(N_SPLITS)]
+    folds = [fold for halves in splits for fold in (halves, halves[::-1])]
+    graph, of_halves = graph_of(np.arange(len(items))), [graph_of(half) for half, _ in folds]
+
+    # 1. The partition of all the items.
     counts = [count] if isinstance(count, int) else range(2, min(most, len(places) // 2) + 1)
-    found, summed = {count: detect(graph, count) for count in counts}, np.sum(graph.layers, axis=0)
-    count = max(found, key=lambda k: graph_roles(summed, found[k])["modularity"].sum().round(9))
-    labels, by_half, z_values = found[count], [], []
-    for _ in range(N_SPLITS):
-        halves = np.array_split(rng.permutation(len(items)), 2)
-        for fitted, held_out in (halves, halves[::-1]):
-            by_half.append(detect(graph_of(fitted), count))
-            links = layers_of(items[fitted])
-            signs = np.sign(links.imag) * (_strong_lags(links.imag, items[fitted].imag) > 0)
-            known = (links.real + signs * links.imag).mean(axis=0)
-            tested = items[held_out].real + (signs * items[held_out].imag if signs.any() else 0)
-            z_values.append(_held_out_z(by_half[-1], known, tested.mean(axis=1), pdist(places)))
+    found = {count: detect(graph, count) for count in counts}
+    count = _fewest_needed(found, graph, of_halves)
+
+    # 2. That of each half, which is tested in the other half.
+    labels, by_half, z_values = found[count], [detect(each, count) for each in of_halves], []
+    for own, (fitted, held_out) in zip(by_half, folds, strict=True):
+        links = layers_of(items[fitted])
+        signs = np.sign(links.imag) * (_strong_lags(links.imag, items[fitted].imag) > 0)
+        known = (links.real + signs * links.imag).mean(axis=0)
+        tested = items[held_out].real + (signs * items[held_out].imag if signs.any() else 0)
+        z_values.append(_held_out_z(own, known, tested.mean(axis=1), pdist(places)))
     # Over many splits, the mean z-score uses both halves, so its variance is at most a half.
     p_value = float(special.ndtr(-np.sqrt(2) * np.mean(z_values)))
-    return Split(labels, stability(np.array(by_half), labels), p_value)
+    return Split(labels, stability(np.array(by_half), labels), max(p_value, LEAST_P))
+
+
+def _fewest_needed(
+    found: Mapping[int, np.ndarray], graph: ProductGraph, of_halves: Sequence[ProductGraph]
+) -> int:
+    """Choose the fewest communities whose modularity is within a standard error of the best.
+
+    In so small a graph, modularity chose the planted number more often than a block model did. But
+    near ties are common, and one trial would decide them. So this is the one-standard-error rule of
+    Breiman et al. (1984). A statistic's spread over random halves is its standard error in the whole.
+    """
+    summed = [np.sum(each.layers, axis=0) for each in (graph, *of_halves)]
+    scores = {
+        count: np.array([graph_roles(each, labels)["modularity"].sum() for each in summed])
+        for count, labels in found.items()
+    }
+    best = max(scores.values(), key=lambda own: own[0].round(9))
+    losses = {count: (best - own).round(9) for count, own in scores.items()}
+    return min(count for count, loss in losses.items() if loss[0] <= loss[1:].std())
 
 
 def _held_out_z(

@@ -367,7 +367,7 @@ def _are_measured(values: np.ndarray, counts: np.ndarray) -> bool:
 
 def _usable_bands(asked: Sequence[Band], trials: np.ndarray, sfreq: float) -> list[Band]:
     """Check the bands, and leave out those that would hold only a filter's leakage."""
-    bands = list(dict.fromkeys(as_bands(asked)))
+    bands = list(as_bands(asked))
     for band in bands:
         check_band(*band, sfreq)
     lost = _filtered_out(trials, sfreq, bands)
