@@ -33,12 +33,14 @@ _STRONG_LAG = 0.35  # a component's coupling; with less, its several peaks were 
 _APART = 0.04  # metres between the two sources of a plane
 #: The correlation from which two patterns near each other are one source.
 ALIKE = 0.85
-# Metres. Under this height and before the ears, EEG cannot tell the cortex from the jaw's muscles.
+# Metres. Under this height and before the ears, no pattern tells the cortex from the jaw's muscles.
 _UNDERSIDE, _EARS = -0.01, -0.055
-# The search: the loading of the flanks' covariance; by how much a direction's ratio of band to
-# flanks must exceed the median; the share of it that known sources must leave; and the dipole's
-# share in it.
-_FLANK_LOADING, _ABOVE_FLANKS, _UNEXPLAINED, _IN_SUBSPACE = 0.03, 1.5, 0.5, 0.8
+_PEAK = 2.0  # times the power of each flank, which no muscle has; such a source may lie there too
+# The search beyond the components.
+_FLANK_LOADING = 0.03  # of the flanks' mean eigenvalue
+_ABOVE_FLANKS = 1.5  # a direction's ratio of band to flanks, over the median direction's
+_UNEXPLAINED = 0.5  # the share of such a direction that the known sources must leave
+_IN_SUBSPACE = 0.8  # the share of a dipole that must lie in those directions
 
 
 class Candidate(NamedTuple):
@@ -97,9 +99,8 @@ def _is_seen(fit: Fit, weights: np.ndarray) -> bool:
 
 
 def _place(fit: Fit, pattern: np.ndarray) -> np.ndarray:
-    return two_peaks(fit.localizer.head.sources.points, fit.localizer.explain(pattern + 0j))[
-        0
-    ].weights
+    peak, _ = two_peaks(fit.localizer.head.sources.points, fit.localizer.explain(pattern + 0j))
+    return peak.weights
 
 
 def _real_axes(pattern: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -184,11 +185,13 @@ def beyond_components(
         rest, sizes, _ = linalg.svd(signal - basis @ (basis.T @ signal), full_matrices=False)
         if not (rest := rest[:, sizes**2 > _UNEXPLAINED]).size:
             return
-        turn, shares, _ = linalg.svd(
-            signal.T @ white_dipoles[_best_beside(rest, white_dipoles, basis)]
-        )
+        best = _best_beside(rest, white_dipoles, basis)
+        turn, shares, _ = linalg.svd(signal.T @ white_dipoles[best])
         tried.append(signal @ turn[:, 0])
         pattern = to_scalp @ tried[-1] / np.linalg.norm(to_scalp @ tried[-1])
         is_dipole = shares[0] ** 2 > _IN_SUBSPACE and _dipole_share(pattern, dipoles) > _DIPOLAR
-        if is_dipole and _is_seen(fit, place := _place(fit, pattern)):
-            yield Candidate(pattern, place)
+        if is_dipole:
+            place, own_filter = _place(fit, pattern), tried[-1] @ to_white
+            in_band, *in_flanks = (own_filter @ c @ own_filter for c in (own.cross_.real, *flanks))
+            if _is_seen(fit, place) or in_band > _PEAK * max(in_flanks):
+                yield Candidate(pattern, place)

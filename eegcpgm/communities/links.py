@@ -21,7 +21,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, special, stats
 
 from eegcpgm._defaults import ALPHA
 from eegcpgm.connectivity.evoked import without_evoked
@@ -36,6 +37,10 @@ MEASURES = ("amplitude", "lagged", "direction")
 COLUMNS = {"condition": str, "band": str, "measure": str, "source": int, "target": int}
 COLUMNS |= {"value": float, "p_value": float}
 # Trials are not joined into fewer blocks than this, whose 2^16 signs still allow a small p-value.
+#: Seconds. In S001 to S003 and S006 to S010 of PhysioNet's motor imagery set, links repeated better
+#: between runs with this than with 1 or 2 s.
+ENVELOPE_WINDOW = 0.5
+_FEWEST_IN_A_STEP = 4  # samples from one window to the next, so that its taper has a shape
 _FEWEST_BLOCKS = 16
 # The correlation between neighbouring blocks, up to which they count as separate. Set by eye.
 _RESEMBLANCE = 0.05
@@ -66,10 +71,10 @@ def measure_links(material: Material, filters: np.ndarray, request: Request) -> 
     rows = np.flatnonzero(material.numbers >= 0)
 
     # 1. Whole trials, without the response to the cue, which can cost a trial of each condition.
-    by_band = [own @ material.spectra.band(band)[rows] for own, band in layers]
+    recorded = [own @ material.spectra.band(band)[rows] for own, band in layers]
     rng = np.random.default_rng(request.seed)
-    induced, kept = without_evoked(np.concatenate(by_band, axis=2), material.numbers[rows], rng)
-    by_band = np.split(induced, np.cumsum([each.shape[2] for each in by_band])[:-1], axis=2)
+    induced, kept = without_evoked(np.concatenate(recorded, axis=2), material.numbers[rows], rng)
+    by_band = np.split(induced, np.cumsum([each.shape[2] for each in recorded])[:-1], axis=2)
     rows = rows[kept]
 
     # 2. Each trial's coherency over each band.
@@ -84,7 +89,7 @@ def measure_links(material: Material, filters: np.ndarray, request: Request) -> 
     # 3. The envelopes, in short windows.
     conditions = material.numbers[rows]
     runs = np.array([material.signals.origins[row].run for row in rows])
-    windows = (own @ material.windows.band(band)[rows] for own, band in layers)
+    windows = (_short_windows(each[kept], material.spectra.seconds) for each in recorded)
     scores = np.stack([envelopes(own, conditions, runs) for own in windows], axis=1)
     products = (scores.swapaxes(2, 3) @ scores)[..., first, second] / scores.shape[2]
     arrays = (np.stack(each, axis=1) for each in (coherency, moment, log_power))
@@ -97,10 +102,23 @@ def _offsets(freqs: np.ndarray, band: Band) -> np.ndarray:
     return (own - own.mean()) / (own.std() or 1)
 
 
+def _short_windows(values: np.ndarray, seconds: float) -> np.ndarray:
+    """Turn a band's coefficients (n_trials, n_nodes, n_bins) into windows of its analytic signal.
+
+    The signal is shifted down to start at 0 Hz, which changes no power and no difference of phase.
+    The shape is (n_trials, n_windows, n_nodes, n_samples), with Hann windows that overlap by half.
+    """
+    n_steps = round(2 * seconds / ENVELOPE_WINDOW)
+    step = max(-(-values.shape[2] // n_steps), _FEWEST_IN_A_STEP)
+    signal = fft.ifft(values, n_steps * step)
+    windows = sliding_window_view(signal, 2 * step, axis=2)[:, :, ::step]
+    return (windows * np.hanning(2 * step + 2)[1:-1]).swapaxes(1, 2)
+
+
 def envelopes(windows: np.ndarray, conditions: np.ndarray, runs: np.ndarray) -> np.ndarray:
     """Give the fluctuations of the nodes' power, (n_trials, n_windows, n_nodes), at unit variance.
 
-    `windows` are their coefficients, (n_trials, n_windows, n_nodes, n_bins). Each condition's mean
+    `windows` are their signals, (n_trials, n_windows, n_nodes, n_samples). Each condition's mean
     course of power and each of its runs' means are taken off, since those would make all that
     follows the cue or the run look linked.
     """
@@ -116,7 +134,7 @@ def envelopes(windows: np.ndarray, conditions: np.ndarray, runs: np.ndarray) -> 
 
 
 def _without_mean_response(windows: np.ndarray, conditions: np.ndarray) -> np.ndarray:
-    """Subtract what is locked in phase to the cue, which is each condition's mean coefficient.
+    """Subtract what is locked in phase to the cue, which is each condition's mean signal.
 
     A response that two nodes share would pass for leakage, and correcting that would mix the two.
     The mean is a plain one, since weights that all nodes share would link them in few trials.

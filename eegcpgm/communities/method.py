@@ -1,6 +1,7 @@
 """The way through `find_communities`, from the bands' components to all that it finds."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -77,8 +78,8 @@ def cortical_communities(
             split = split_nodes(items, lambda some: some.mean(axis=0), places, *options)
     if np.isnan(split.p_value):
         notes.tell(
-            f"Communities in the cortex take {FEWEST_NODES} sources and {FEWEST_ITEMS} trials, but "
-            f"these data separate {n_nodes} in {len(material.tested)} trials."
+            f"Communities in the cortex take {FEWEST_NODES} sources and {FEWEST_ITEMS} separate "
+            f"trials, but these data have {n_nodes} and {len(material.tested)}."
         )
 
     # 4. They are shown only if the test says that there are any.
@@ -99,19 +100,12 @@ def node_place(node: int) -> str:
 def _graph_measures(table: pd.DataFrame, labels: np.ndarray) -> pd.DataFrame:
     """Measure each condition's amplitude links in each band."""
     parts, places = [], list(map(node_place, range(len(labels))))
-    for (name, band), own in table.query("measure == 'amplitude'").groupby(
-        ["condition", "band"], sort=False
-    ):
-        matrix, shared = (
-            as_matrices(own["value"].to_numpy()),
-            {"space": "cortex", "band": band, "unit": ""},
-        )
+    layers = table.query("measure == 'amplitude'").groupby(["condition", "band"], sort=False)
+    for (name, band), own in layers:
+        matrix = as_matrices(own["value"].to_numpy())
+        rows = partial(spectrum.measure_rows, space="cortex", band=band, unit="")
         for measure, values in node_measures(matrix).items():
-            parts.append(spectrum.measure_rows(values, [name], places, measure=measure, **shared))
+            parts.append(rows(values, [name], places, measure=measure))
         for measure, value in (whole_measures(matrix, labels) | {"n_nodes": len(labels)}).items():
-            parts.append(
-                spectrum.measure_rows(
-                    np.array(value, float), [name], [WHOLE_GRAPH], measure=measure, **shared
-                )
-            )
+            parts.append(rows(np.array(value, float), [name], [WHOLE_GRAPH], measure=measure))
     return spectrum.joined(parts)

@@ -30,9 +30,8 @@ from eegcpgm.cortex.head import Head
 from eegcpgm.networks.fit import Fit
 from eegcpgm.spectra import Spectra
 
-# The correlations from which two patterns are one source: anywhere; and if near, in different
-# bands.
-_SAME, _RELATED = 0.95, 0.5
+_SAME = 0.95  # the correlation from which two patterns are one source, wherever they lie
+_RELATED = 0.5  # the same for two that are near, and of different bands
 _NEAR = 0.03  # metres
 _LOADING = 0.01  # of a band's mean eigenvalue, so that a filter forgives a pattern's error
 #: The share of its whitened pattern that each node must keep for itself. Nulling the others then
@@ -79,16 +78,15 @@ class Nodes:
             for each in of_components(fit, self._dipoles)
         ]
         found.sort(key=lambda pair: -pair[1].quality)
-        for band, candidate in (pair for pair in found if not pair[1].is_mixed):
-            self._consider(band, candidate, nodes)
-        for band, fit in enumerate(self.fits):
-            for candidate in beyond_components(
-                fit, self._dipoles, windows, partial(_patterns, nodes, band)
-            ):
+        mixed = [(band, each) for band, each in found if each.is_mixed]
+        for band, candidate in found:
+            if not candidate.is_mixed:
                 self._consider(band, candidate, nodes)
-        for band, candidate in (
-            pair for pair in found if pair[1].is_mixed
-        ):  # if nothing has parted it
+        for band, fit in enumerate(self.fits):
+            known = partial(_patterns, nodes, band)
+            for candidate in beyond_components(fit, self._dipoles, windows, known):
+                self._consider(band, candidate, nodes)
+        for band, candidate in mixed:  # last, in case the search has parted its sources
             self._consider(band, candidate, nodes)
         nodes.sort(key=lambda node: -(node.weights @ self.head.sources.on_template)[1])
         for name, place in wanted.items():
@@ -129,14 +127,13 @@ class Nodes:
         likeness, gaps = self._compared(pattern, candidate.weights, nodes)
         lacks_band = np.array([band not in node.patterns for node in nodes], bool)
         needed = np.where(gaps < _NEAR, np.where(lacks_band, _RELATED, ALIKE), _SAME)
+        is_apart = candidate.is_plain or gaps.min(initial=1) >= _NEAR
         if (is_same := likeness > needed).any():
             if lacks_band[same := int((likeness * is_same).argmax())]:
                 node, count = nodes[same], len(nodes[same].patterns)
                 node.weights = (count * node.weights + candidate.weights) / (count + 1)
                 node.patterns[band] = pattern * np.sign(pattern @ node.pattern(band))
-        elif (candidate.is_plain or gaps.min(initial=1) >= _NEAR) and self._are_separable(
-            [*nodes, new]
-        ):
+        elif is_apart and self._are_separable([*nodes, new]):
             nodes.append(new)
 
     def _add(self, name: str, place: np.ndarray, nodes: list[Node], notes: Notes) -> None:
@@ -172,10 +169,8 @@ class Nodes:
             white = self._whitened(nodes, band)
             white /= np.linalg.norm(white, axis=0)
             inverse = np.linalg.inv(white.T @ white + 1e-9 * np.eye(len(nodes)))
-            if (
-                len(nodes) > self.fits[band].decomposition.axes_.shape[1]
-                or inverse.diagonal().max() > 1 / SEPARABLE
-            ):
+            has_room = len(nodes) <= self.fits[band].decomposition.axes_.shape[1]
+            if not has_room or inverse.diagonal().max() > 1 / SEPARABLE:
                 return False
         return True
 

@@ -125,7 +125,7 @@ def _fewest_needed(
 
     In so small a graph, modularity chose the planted number more often than a block model did. But
     near ties are common, and one trial would decide them. So this is the one-standard-error rule of
-    Breiman et al. (1984). A statistic's spread over random halves is its standard error in the whole.
+    Breiman et al. (1984). That error is the statistic's spread over random halves.
     """
     summed = [np.sum(each.layers, axis=0) for each in (graph, *of_halves)]
     scores = {

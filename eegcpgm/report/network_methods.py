@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from eegcpgm.communities.links import ENVELOPE_WINDOW
 from eegcpgm.communities.partition import FAR, STRONG_LAG
 from eegcpgm.communities.result import Communities
 from eegcpgm.detection.methods import METHODS
@@ -184,9 +185,10 @@ def community_methods(found: Communities) -> str:
     if found.links.empty:
         return text
     text += (
-        " Amplitude links were rank-based correlations of log power in windows of 1 s, after "
-        "symmetric orthogonalisation (Colclough et al., 2015), and without each condition's mean "
-        "course and each run's mean. They were tested with degrees of freedom that allowed for "
+        " Amplitude links were rank-based correlations of power in windows of "
+        f"{ENVELOPE_WINDOW:g} s, after symmetric orthogonalisation (Colclough et al., 2015), and "
+        "without each condition's mean response, its mean course of power and each run's mean. "
+        "They were tested with degrees of freedom that allowed for "
         "autocorrelation (Bartlett, 1946). Lagged links were imaginary coherencies (Nolte et al., "
         "2004), tested against trials reversed in time, and their direction was the phase slope "
         "(Nolte et al., 2008), summed over all pairs of frequencies. All were corrected for the "
@@ -194,7 +196,7 @@ def community_methods(found: Communities) -> str:
     )
     if len(found.tests):
         text += (
-            f"Changes of links were tested by {used['n_permutations']} permutations and the "
+            f" Changes of links were tested by {used['n_permutations']} permutations and the "
             "maximum statistic, beyond what the change of power at either end could explain."
         )
     if not np.isnan(found._graph.p_alone):
