@@ -7,6 +7,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -92,8 +93,16 @@ class Workers:
         chunks = [rows[start : start + size] for start in range(0, len(rows), size)]
         n_jobs = self.n_jobs if rows.size > _WORTH_PROCESSES else 1
         shown = title if self.progress else None
-        results = parallel_map(partial(_each, work), chunks, n_jobs, shown, "processes")
-        return [result for chunk in results for result in chunk]
+
+        def through(some: list[np.ndarray], shown: str | None) -> list[T]:
+            results = parallel_map(partial(_each, work), some, n_jobs, shown, "processes")
+            return [result for chunk in results for result in chunk]
+
+        if self.n_jobs is None and len(chunks) > 1 and can_fork():
+            half = len(chunks) // 2
+            with in_background(partial(through, chunks[half:], None)) as others:
+                return through(chunks[:half], shown) + others()
+        return through(chunks, shown)
 
 
 def _each(work: Callable[[np.ndarray], T], chunk: np.ndarray) -> list[T]:
@@ -102,12 +111,20 @@ def _each(work: Callable[[np.ndarray], T], chunk: np.ndarray) -> list[T]:
 
 @contextmanager
 def second_core(is_wanted: bool = True) -> Iterator[None]:
-    """Let `in_background` and `shared_out` use a second core meanwhile. No result depends on it."""
+    """Let the functions below use a second core meanwhile. No result depends on it."""
     token = _wants_second_core.set(is_wanted)
     try:
         yield
     finally:
         _wants_second_core.reset(token)
+
+
+def in_threads(function: Callable[[Item], T], items: Iterable[Item]) -> list[T]:
+    """Map with two threads, if the second core is wanted. It suits work on large arrays."""
+    if not _wants_second_core.get():
+        return list(map(function, items))
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(function, items))
 
 
 def can_fork() -> bool:

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +18,9 @@ def importing() -> Iterator[None]:
     if "mne" in sys.modules or not gc.isenabled():  # the process is somebody else's
         yield
         return
+    # The analyses use one BLAS thread anyway. Idle ones would spin on the core that draws.
+    if "OMP_NUM_THREADS" not in os.environ:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.disable()
     try:
         yield

@@ -114,7 +114,8 @@ def run(
     else:
         recordings = _load(str(dataset), str(subject), data_dir, runs, rest, recording, true_labels)
     try:
-        pieces = [config.cut(recordings)]
+        with second_core(jobs != 1):
+            pieces = [config.cut(recordings)]
         del recordings  # they may be most of the memory
 
         def on_scalp() -> tuple["Analysis", "Summary"]:

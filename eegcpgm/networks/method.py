@@ -1,6 +1,8 @@
 """The way through `find_networks`, from usable trials to all that it finds."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pandas as pd
 from eegcpgm._checks import check_memory
 from eegcpgm._defaults import ALPHA
 from eegcpgm._notes import Notes
+from eegcpgm._parallel import shared_out
 from eegcpgm.cortex.head import Head
 from eegcpgm.coupling.design import (
     condition_pairs,
@@ -27,7 +30,9 @@ from eegcpgm.networks.maps import ConditionNetworks, map_condition, region_stren
 from eegcpgm.networks.records import BASELINE_CHANGE, Components, Courses, component_place
 from eegcpgm.preprocessing.signals import Signals
 from eegcpgm.preprocessing.unfiltered import highest_frequency
-from eegcpgm.spectra import WINDOW, Band, Spectra, in_band
+from eegcpgm.spectra import WINDOW, Band, Passband, Spectra, in_band
+
+T = TypeVar("T")
 
 _FEWEST_TRIALS = 3  # of a condition: one may go with its evoked response, and a variance takes two
 _FEWEST_DIMENSIONS = 8
@@ -71,8 +76,11 @@ def cortical_networks(material: Material, request: Request) -> tuple[Outcome, li
     """Take the steps in order. Each band has its own components, and all are corrected together."""
     signals, groups, seed = material.signals, material.groups, request.seed
 
+    # What the bands share is measured first, so that each may then have a core of its own.
+    decompose = partial(_decompose, material, request, signals.passband, signals.lacking)
+
     # 1. Short windows of all trials are unmixed into each band's components.
-    decompositions = [_decompose(material, band, request) for band in request.bands]
+    decompositions = _by_band([partial(decompose, band) for band in request.bands], signals.notes)
     firsts = np.cumsum([0, *(len(each.unmixing_) for each in decompositions)]).tolist()
     if (highest := max(request.kinds, default=0)) >= firsts[-1]:
         raise ValueError(
@@ -80,21 +88,23 @@ def cortical_networks(material: Material, request: Request) -> tuple[Outcome, li
             f"{firsts[-1] - 1}. Take the numbers from a result with the same data and options."
         )
 
-    fits, tests, time_tests, courses = [], [], [], []
-    designs = contrast_designs(material, request)
-    for decomposition, first in zip(decompositions, firsts, strict=False):
+    def in_one_band(index: int) -> tuple[Fit, pd.DataFrame, pd.DataFrame, Courses]:
         # 2. What and where each is, and whether it is a network.
+        decomposition, first = decompositions[index], firsts[index]
         analytic = reduced_analytic(signals, decomposition)
-        fits.append(fit := fit_components(decomposition, material, analytic, first, request))
+        fit = fit_components(decomposition, material, analytic, first, request)
         # 3. Each component of the brain between conditions, and against its baseline.
         brain = np.flatnonzero(fit.table["kind"] == "brain")
         activity = measure_activity(material, decomposition, analytic, seed)
         whole, clusters = compare_components(
             activity, material, brain, band_label(decomposition.band), request
         )
-        tests.append(_numbered(whole, first))
-        time_tests.append(_numbered(clusters, first))
-        courses.append(condition_courses(activity, list(groups.values())))
+        courses = condition_courses(activity, list(groups.values()))
+        return fit, _numbered(whole, first), _numbered(clusters, first), courses
+
+    designs = contrast_designs(material, request)
+    jobs = [partial(in_one_band, index) for index in range(len(decompositions))]
+    fits, tests, time_tests, courses = map(list, zip(*_by_band(jobs, signals.notes), strict=True))
 
     # 4. Without the artefacts, whether any region changes its partners.
     cleaned = _without_artefacts(material.spectra, fits)
@@ -128,6 +138,19 @@ def cortical_networks(material: Material, request: Request) -> tuple[Outcome, li
         _joined_courses(courses),
     )
     return outcome, fits
+
+
+def _by_band(jobs: Sequence[Callable[[], T]], notes: Notes) -> list[T]:
+    """Do each band's job, perhaps in another process, and keep their notices in order."""
+
+    def noted(job: Callable[[], T]) -> tuple[T, list[str]]:
+        n_before = len(notes.messages)
+        return job(), notes.messages[n_before:]
+
+    n_known = len(notes.messages)
+    done = shared_out([partial(noted, job) for job in jobs])
+    notes.messages[n_known:] = dict.fromkeys(text for _, own in done for text in own)
+    return [result for result, _ in done]
 
 
 def _numbered(tests: pd.DataFrame, first: int) -> pd.DataFrame:
@@ -191,14 +214,16 @@ def _usable_conditions(signals: Signals, span: float) -> dict[str, np.ndarray]:
     return usable
 
 
-def _decompose(material: Material, band: Band, request: Request) -> Decomposition:
+def _decompose(
+    material: Material, request: Request, passband: Passband, lacking: np.ndarray, band: Band
+) -> Decomposition:
     signals, where = material.signals, request.within(band)
     n_trials = sum(map(len, material.groups.values()))
     n_samples = n_trials * (material.spectra.seconds * (band[1] - band[0]) + 1)
     size = int(np.clip(n_samples // _SAMPLES_PER_DIMENSION, _FEWEST_DIMENSIONS, N_DIMENSIONS))
     size = max(size, 2 * (request.n_networks or 0) + _SPARE_DIMENSIONS)
-    decomposition = Decomposition(band, flanks_of(band, material.windows, signals.passband), size)
-    decomposition.fit(material.windows, signals.lacking)
+    decomposition = Decomposition(band, flanks_of(band, material.windows, passband), size)
+    decomposition.fit(material.windows, lacking)
 
     if 2 * (request.n_networks or 0) > (rank := len(decomposition.reduction_)):
         raise ValueError(

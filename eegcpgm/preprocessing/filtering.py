@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft
 
 from eegcpgm._checks import check_memory
+from eegcpgm._parallel import in_threads
 from eegcpgm.io.recordings.reader import Recording
 from eegcpgm.preprocessing.delays.shift import advance
 from eegcpgm.preprocessing.faults import Reader, Vitals, ranges
@@ -53,12 +54,16 @@ def cut_runs(
     check_memory("The trials", sum(counts) * len(runs.names) * cut.n_times)
     data = {key: np.empty((sum(counts), len(runs.names), cut.n_times)) for key in band_passes}
     sources = list(zip(runs.recordings, runs.picks, places, strict=True))
-    vitals = [
-        (_cut_epochs if isinstance(run, mne.BaseEpochs) else _cut_raw)(
-            run, picks, found, delays, cut, _part(data, np.s_[end - len(found) : end])
-        )
-        for (run, picks, found), end in zip(sources, np.cumsum(counts), strict=True)
-    ]
+    ends = np.cumsum(counts)
+
+    def fill(index: int) -> Vitals:
+        run, picks, found = sources[index]
+        cut_run = _cut_epochs if isinstance(run, mne.BaseEpochs) else _cut_raw
+        out = _part(data, np.s_[ends[index] - len(found) : ends[index]])
+        return cut_run(run, picks, found, delays, cut, out)
+
+    with mne.use_log_level("error"):  # the threads would restore each other's levels
+        vitals = in_threads(fill, range(len(sources)))
     trials = [(run, picks, place) for run, picks, found in sources for place in found]
 
     def read(row: int) -> tuple[np.ndarray, float]:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from eegcpgm._checks import warn
 from eegcpgm._parallel import shared_out
-from eegcpgm.report.pictures import data_url, page_width, save_figure
+from eegcpgm.report.pictures import DPI, FOLDED_DPI, data_url, page_width, save_figure
 from eegcpgm.viz.fonts import NO_FONT
 
 _FEWEST_FOR_CONTENTS = 4  # sections
@@ -123,7 +123,8 @@ class Page:
         """Embed a figure, and save it as figures/`name`.png and .svg. All are drawn by `write`."""
         if self.figures == "none" or (self.figures == "main" and self._is_folded):
             return
-        self._jobs[len(self.parts)] = partial(self._embedded, name, draw, caption)
+        dpi = FOLDED_DPI if self._is_folded else DPI
+        self._jobs[len(self.parts)] = partial(self._embedded, name, draw, caption, dpi)
         self.parts.append(f"<!--{escape(caption)}-->")
 
     @contextmanager
@@ -136,19 +137,19 @@ class Page:
     def spare_figure(self, name: str, draw: Callable[[], Figure]) -> None:
         """Save a figure that the page does not show, as that of a test which found nothing."""
         if self.figures == "all":
-            self._jobs[len(self.parts)] = partial(self._embedded, name, draw, None)
+            self._jobs[len(self.parts)] = partial(self._embedded, name, draw, None, FOLDED_DPI)
             self.parts.append("")
 
     def _embedded(
-        self, name: str, draw: Callable[[], Figure], caption: str | None
+        self, name: str, draw: Callable[[], Figure], caption: str | None, dpi: int
     ) -> tuple[str, bool]:
         """Draw and save a figure; give its HTML, and whether it lacks a font."""
-        picture, lacks_font = save_figure(draw, self.folder / "figures", name)
+        picture, lacks_font = save_figure(draw, self.folder / "figures", name, dpi)
         if caption is None:
             return "", lacks_font
         html = (
             f'<figure><div><img alt="{name.replace("_", " ")}" tabindex="0" '
-            f'width="{page_width(picture)}" src="{data_url(picture)}"></div>'
+            f'width="{page_width(picture, dpi)}" src="{data_url(picture)}"></div>'
             f"<figcaption>{escape(caption)} (figures/{name}.svg)</figcaption></figure>"
         )
         return html, lacks_font

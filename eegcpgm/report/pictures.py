@@ -19,7 +19,7 @@ from PIL import Image
 from eegcpgm.viz.fonts import NO_FONT, with_boxes
 from eegcpgm.viz.style import offscreen
 
-_DPI = 200
+DPI, FOLDED_DPI = 200, 140  # few readers open a folded figure, and its SVG is as sharp as any
 # Fixed ids make the same result give the same SVG; a fixed title height saves a layout pass.
 _RC: Any = {
     "svg.hashsalt": "eegcpgm",
@@ -31,19 +31,21 @@ _RC: Any = {
 }
 
 
-def save_figure(draw: Callable[[], Figure], folder: Path, name: str) -> tuple[Image.Image, bool]:
+def save_figure(
+    draw: Callable[[], Figure], folder: Path, name: str, dpi: int
+) -> tuple[Image.Image, bool]:
     """Draw a figure and save it as `name`.png and .svg; give its pixels, and if it lacks a font."""
     folder.mkdir(exist_ok=True)
     with _collecting_once(), offscreen(), mpl.rc_context(_RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page tells of both, once
         warnings.filterwarnings("ignore", re.escape(NO_FONT))
         figure = draw()
-        return _write(figure, folder / f"{name}.png"), figure in with_boxes
+        return _write(figure, folder / f"{name}.png", dpi), figure in with_boxes
 
 
-def _write(figure: Figure, png: Path) -> Image.Image:
+def _write(figure: Figure, png: Path, dpi: int) -> Image.Image:
     """Lay a figure out once, and render it once for each format."""
-    figure.set_dpi(_DPI)
+    figure.set_dpi(dpi)
     for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
         if not axis.get_label_text():  # or each pass measures all the ticks, to place no text
             axis.set_label_coords(0.5, 0.5)
@@ -53,11 +55,12 @@ def _write(figure: Figure, png: Path) -> Image.Image:
         figure.set_layout_engine(None)  # or savefig would draw it all in a dry run, each time
     canvas.draw()
     picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    picture.save(png, dpi=(_DPI, _DPI), compress_level=1)
+    picture.save(png, dpi=(dpi, dpi), compress_level=1)
     # Smooth scalp maps are the pixels in their SVG, and hold no finer detail than half of these.
     is_smooth = any(im.get_interpolation() == "bilinear" for ax in figure.axes for im in ax.images)
-    dpi = _DPI // 2 if is_smooth else _DPI
-    figure.savefig(png.with_suffix(".svg"), dpi=dpi, metadata={"Date": None})
+    figure.savefig(
+        png.with_suffix(".svg"), dpi=DPI // 2 if is_smooth else DPI, metadata={"Date": None}
+    )
     return picture
 
 
@@ -78,9 +81,9 @@ def _collecting_once() -> Iterator[None]:
             gc.enable()
 
 
-def page_width(picture: Image.Image) -> int:
+def page_width(picture: Image.Image, dpi: int) -> int:
     """Give a picture's width on a page, in CSS pixels: 100 for each inch of its figure."""
-    return 100 * picture.width // _DPI
+    return 100 * picture.width // dpi
 
 
 def data_url(picture: Image.Image) -> str:

@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from functools import partial
 from itertools import compress, pairwise
 
 import mne
 import numpy as np
 
 from eegcpgm._delays import Delays
+from eegcpgm._parallel import in_threads
 from eegcpgm.io.recordings.reader import Recording
 from eegcpgm.preprocessing.band import stated_passband
 from eegcpgm.preprocessing.delays.estimate import BandSpectra, Unmeasurable, estimate_delays
@@ -146,7 +148,7 @@ def _band_spectra(runs: Runs, seconds: float, stated: Band) -> tuple[list[BandSp
     pieces = [piece for _, piece in labelled]
     if not pieces:
         raise Unmeasurable(_TOO_SHORT)
-    parts = [_windowed(samples, round(seconds * sfreq), len(freqs)) for samples, sfreq in pieces]
+    parts = in_threads(partial(_windowed, seconds=seconds, n_freqs=len(freqs)), pieces)
     spectra, live = _without_faults(np.concatenate(parts))  # (n_windows, n_channels, n_freqs)
     if len(spectra) * seconds < _FEWEST_SECONDS:
         raise Unmeasurable(_TOO_SHORT)
@@ -171,7 +173,7 @@ def _require_full_rank(pieces: Sequence[tuple[Hashable, Piece]], live: np.ndarra
     files = defaultdict(list)
     for label, (samples, sfreq) in pieces:
         files[label].append((samples[live], sfreq))
-    covariances = [each for each in map(covariance_of, files.values()) if each is not None]
+    covariances = [each for each in in_threads(covariance_of, files.values()) if each is not None]
     if not covariances:  # each is too short to tell by itself
         pooled = covariance_of([piece for own in files.values() for piece in own])
         covariances = [] if pooled is None else [pooled]
@@ -188,8 +190,9 @@ def _enough(bands: list[Band]) -> list[Band]:
     return bands
 
 
-def _windowed(samples: np.ndarray, length: int, n_freqs: int) -> np.ndarray:
+def _windowed(piece: Piece, seconds: float, n_freqs: int) -> np.ndarray:
     """Transform a piece's windows, exactly half a window apart. One with a NaN gives zeros."""
+    samples, length = piece[0], round(seconds * piece[1])
     count = count_windows(samples.shape[1], length)
     windows = cut_windows(samples[:, : length + (count - 1) * (length // 2)], length)
     values = fourier(windows)[..., :n_freqs]
