@@ -8,6 +8,7 @@ import pytest
 
 from eegcpgm import _parallel
 from eegcpgm._parallel import in_background, shared_out
+from tests.release import outputs
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 
@@ -36,3 +37,13 @@ def test_jobs_come_back_in_order_even_if_the_other_process_dies():
 
     assert shared_out([partial(pow, k, 2) for k in range(50)]) == [k**2 for k in range(50)]
     assert shared_out([partial(job, k) for k in range(2000)]) == list(range(2000))
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_run_on_two_cores_saves_what_one_core_does(cli, tmp_path, monkeypatch):
+    path = outputs.write_recording(tmp_path, 1)
+    monkeypatch.setattr(_parallel, "can_fork", _parallel._wants_second_core.get)
+    flags = ["run", path, "--cortex", "--n-permutations", 99, "--out"]
+    assert cli(*flags, tmp_path / "one", "--jobs", 1)[0] == cli(*flags, tmp_path / "two")[0] == 0
+    for name in ("findings.tsv", "measures.tsv", "links.tsv", "trials.tsv", "report.html"):
+        assert (tmp_path / "one" / name).read_bytes() == (tmp_path / "two" / name).read_bytes()

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -40,6 +41,19 @@ def test_the_tutorial_prints_what_it_shows(shared, site, capsys):
     shown = [" ".join(block.split()) for block in re.findall(r"```text\n(.*?)```", text, re.S)]
     assert shown and [block for block in shown if block not in printed] == []
     assert Path("hands.png").exists() and Path("out/S002/report.html").exists()
+
+
+@pytest.mark.parametrize("guide, last", [("pipeline", "out/mine"), ("decoding", "decoder.joblib")])
+def test_a_guide_runs_to_its_end(guide, last, shared, site):
+    Path("data").mkdir()
+    for path in (shared / "eegmmidb").glob("S00[12]R*.edf"):
+        shutil.copy(path, "data")
+    text = (ROOT / "docs" / f"{guide}.md").read_text("utf-8")
+    with warnings.catch_warnings(action="ignore", category=eegcpgm.DataWarning):
+        warnings.filterwarnings("ignore", ".*non-interactive")
+        exec("".join(re.findall(r"```python\n(.*?)```", text, re.S)), {})
+    plt.close("all")
+    assert Path(last).exists()
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

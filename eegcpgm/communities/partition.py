@@ -127,9 +127,9 @@ def _fewest_needed(
     near ties are common, and one trial would decide them. So this is the one-standard-error rule of
     Breiman et al. (1984). That error is the statistic's spread over random halves.
     """
-    summed = [np.sum(each.layers, axis=0) for each in (graph, *of_halves)]
+    summed = np.array([np.sum(each.layers, axis=0) for each in (graph, *of_halves)])
     scores = {
-        count: np.array([graph_roles(each, labels)["modularity"].sum() for each in summed])
+        count: graph_roles(summed, np.tile(labels, (len(summed), 1)))["modularity"].sum(axis=1)
         for count, labels in found.items()
     }
     best = max(scores.values(), key=lambda own: own[0].round(9))
