@@ -106,10 +106,11 @@ def check_band(fmin: float, fmax: float, sfreq: float) -> None:
         )
 
 
-def as_bands(bands: Bands) -> tuple[tuple[float, float], ...]:
+def as_bands(bands: Bands, *, repeats: bool = False) -> tuple[tuple[float, float], ...]:
     """Turn (fmin, fmax) pairs, names such as "alpha", or text such as "4-8,beta" into numbers.
 
-    A band that is given twice, as in "alpha,mu", is kept once.
+    A band that is given twice, as in "alpha,mu", is kept once, unless it `repeats`: on the scalp,
+    the caller's bands are the graph's layers.
     """
     items = bands.split(",") if isinstance(bands, str) else bands
     try:
@@ -119,8 +120,8 @@ def as_bands(bands: Bands) -> tuple[tuple[float, float], ...]:
             else band
             for band in items
         ]
-        if found := tuple(dict.fromkeys((float(low), float(high)) for low, high in pairs)):
-            return found
+        if found := tuple((float(low), float(high)) for low, high in pairs):
+            return found if repeats else tuple(dict.fromkeys(found))
     except (TypeError, ValueError):
         pass
     raise ValueError(

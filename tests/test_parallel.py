@@ -1,6 +1,7 @@
 """Work on a second core gives what it gives on one."""
 
 import os
+import threading
 import warnings
 from functools import partial
 
@@ -40,9 +41,11 @@ def test_jobs_come_back_in_order_even_if_the_other_process_dies():
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.filterwarnings("ignore::eegcpgm.DataWarning")
 def test_a_run_on_two_cores_saves_what_one_core_does(cli, tmp_path, monkeypatch):
     path = outputs.write_recording(tmp_path, 1)
-    monkeypatch.setattr(_parallel, "can_fork", _parallel._wants_second_core.get)
+    monkeypatch.undo()
+    monkeypatch.setattr(threading, "active_count", lambda: 1)
     flags = ["run", path, "--cortex", "--n-permutations", 99, "--out"]
     assert cli(*flags, tmp_path / "one", "--jobs", 1)[0] == cli(*flags, tmp_path / "two")[0] == 0
     for name in ("findings.tsv", "measures.tsv", "links.tsv", "trials.tsv", "report.html"):

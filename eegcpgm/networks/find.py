@@ -129,7 +129,7 @@ def find_networks(
     count = _fixed_count(n_networks, n_communities)
     runs = usable_runs(epochs, picks, exclude)
     request = Request(
-        list(chosen_bands(runs.notes, fmin, fmax, bands)),
+        list(dict.fromkeys(chosen_bands(runs.notes, fmin, fmax, bands))),
         count,
         count or check_count("max_communities", max_communities),
         checked_kinds(kinds),

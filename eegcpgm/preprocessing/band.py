@@ -105,4 +105,4 @@ def chosen_bands(
     """Give the bands that were asked for; by default that of `make_epochs`, or else alpha."""
     low, high = notes.preprocessing.get("band", default.BAND)
     own = [(low if fmin is None else fmin, high if fmax is None else fmax)]
-    return as_bands(own if bands is None else bands)
+    return as_bands(own if bands is None else bands, repeats=True)

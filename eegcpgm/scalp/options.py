@@ -60,7 +60,7 @@ class Options:
             n_communities=count.item() if isinstance(count, np.generic) else count,
             density=check_positive("density", self.density, 1),
             measures=measures,
-            bands=as_bands(self.bands),
+            bands=as_bands(self.bands, repeats=True),
             n_freqs=check_count("n_freqs", self.n_freqs),
             window=check_positive("window", self.window),
             n_eigenvectors=self.n_eigenvectors and int(self.n_eigenvectors),

@@ -170,9 +170,8 @@ def test_a_change_of_coupling_is_told_from_power_and_a_baseline_is_left_out():
     assert len(coupling) and (coupling["effect"] < 0).all()
     assert -0.4 < networks.time_tests.query("measure == 'coupling'")["tmin"].min() < 0.6
     courses = networks._outcome.courses
-    assert_allclose(
-        courses.means[:, 0][..., courses.times < 0].mean(2), courses.baselines, atol=0.5
-    )
+    before = (courses.times > -0.91) & (courses.times < -0.09)  # clear of the trial's edge and cue
+    assert_allclose(courses.means[:, 0][..., before].mean(2), courses.baselines, atol=0.5)
 
 
 @pytest.fixture(scope="module")

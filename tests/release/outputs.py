@@ -82,6 +82,7 @@ def attributes(folder):
         "Comparison": eegcpgm.compare_conditions(analysis, "rest", "task", 9),
         "Networks": networks,
         "RegionChanges": networks.comparisons[0],
+        "Communities": eegcpgm.read_communities(folder / "run"),
         "Cohort": eegcpgm.read_cohort(folder / "cohort"),
     }
     return {
@@ -100,7 +101,8 @@ def fields(folder):
                 found[key] = path.read_text("utf-8").partition("\n")[0].split("\t")
             elif name.endswith(("summary.json", "networks.json")):
                 found[key] = list(json.loads(path.read_text("utf-8")))
-    results = [eegcpgm.read_networks(folder / "run"), eegcpgm.read_cohort(folder / "cohort")]
+    results = [eegcpgm.read_networks(folder / "run"), eegcpgm.read_communities(folder / "run")]
+    results.append(eegcpgm.read_cohort(folder / "cohort"))
     for result in results:
         tables = {name: table for name, table in vars(result).items() if hasattr(table, "columns")}
         found |= {f"{type(result).__name__}.{name}": list(table) for name, table in tables.items()}

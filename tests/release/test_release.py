@@ -186,6 +186,18 @@ def test_networks_and_a_cohort_of_format_3_open_whole(tmp_path):
         assert cohort.plot_rhythms().axes
 
 
+def test_communities_and_a_cohort_of_format_4_open_whole(tmp_path):
+    found = eegcpgm.read_communities(folder := HERE / "format_4" / "subject")
+    found.save(tmp_path)
+    for name in ("links.tsv", "components.tsv", "component_tests.tsv"):
+        assert (tmp_path / name).read_bytes() == (folder / name).read_bytes()
+    assert len(found.links) and set(found.networks.components["band"]) == {"8-13", "14-30"}
+
+    cohort = eegcpgm.read_cohort(folder := HERE / "format_4" / "cohort")
+    for name in ("measures", "links", "findings"):
+        assert len(getattr(cohort, name)) == len(pd.read_csv(folder / f"{name}.tsv", sep="\t")) > 0
+
+
 @pytest.mark.parametrize("name", ["format_2/networks", "format_3/subject"])
 def test_networks_keep_the_sources_that_they_were_saved_with(name):
     networks = eegcpgm.read_networks(HERE / name)

@@ -23,7 +23,7 @@ def contents(out):
 
 
 def test_other_figures_give_the_files_of_a_fresh_run_and_change_no_number(tmp_path, monkeypatch):
-    def touch(_, png):  # rendering takes seconds, and is tested with the reports
+    def touch(_, png, _dpi):  # rendering takes seconds, and is tested with the reports
         png.touch()
         png.with_suffix(".svg").touch()
         return Image.new("RGB", (2, 2))
