@@ -11,7 +11,6 @@ import pytest
 from nbclient import NotebookClient
 
 import eegcpgm
-from tests.factories import planted_raw
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -22,10 +21,13 @@ def test_the_readme_runs(data, site, request):
     if data == "real":
         shutil.copy(request.getfixturevalue("shared") / "eegmmidb" / "S001R04.edf", ".")
     else:
-        planted_raw(markers=("T0", "T2")).export("S001R04.edf", verbose="error")
+        raw, _ = eegcpgm.datasets.simulate_session(8)
+        raw.annotations.rename({"rest": "T0", "right": "T2"})
+        raw.export("S001R04.edf", verbose="error")
     [code] = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     exec(code, scope := {})
     assert list(scope["analysis"].representative) == ["rest", "right"] and plt.get_fignums()
+    assert len(scope["found"].nodes) >= 2
     plt.close("all")
 
 

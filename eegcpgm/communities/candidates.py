@@ -35,7 +35,6 @@ _APART = 0.04  # metres between the two sources of a plane
 ALIKE = 0.85
 # Metres. Under this height and before the ears, no pattern tells the cortex from the jaw's muscles.
 _UNDERSIDE, _EARS = -0.01, -0.055
-_PEAK = 2.0  # times the power of each flank, which no muscle has; such a source may lie there too
 # The search beyond the components.
 _FLANK_LOADING = 0.03  # of the flanks' mean eigenvalue
 _ABOVE_FLANKS = 1.5  # a direction's ratio of band to flanks, over the median direction's
@@ -190,8 +189,5 @@ def beyond_components(
         tried.append(signal @ turn[:, 0])
         pattern = to_scalp @ tried[-1] / np.linalg.norm(to_scalp @ tried[-1])
         is_dipole = shares[0] ** 2 > _IN_SUBSPACE and _dipole_share(pattern, dipoles) > _DIPOLAR
-        if is_dipole:
-            place, own_filter = _place(fit, pattern), tried[-1] @ to_white
-            in_band, *in_flanks = (own_filter @ c @ own_filter for c in (own.cross_.real, *flanks))
-            if _is_seen(fit, place) or in_band > _PEAK * max(in_flanks):
-                yield Candidate(pattern, place)
+        if is_dipole and _is_seen(fit, place := _place(fit, pattern)):
+            yield Candidate(pattern, place)

@@ -64,5 +64,5 @@ def add_recovery(
         "planted",
         partial(plot_graph, graph, names, None, False),
         "The simulated sources. Those of a community burst together, and share an alpha rhythm. "
-        "In one community, they share less of it in “task”. The numbers are the simulation's own.",
+        "Sources 0 and 1 halve their amplitude in “task”. The numbers are the simulation's own.",
     )
