@@ -33,7 +33,7 @@ def demo(
     # On a first run, the simulation's head and the analysis's each take 10 s, so do both at once.
     solving = Parallel(2, return_as="generator")([delayed(solve_ahead)()])
     epochs, truth = simulate_networks(
-        100, change="amplitude", bursts=1.0, random_state=as_seed(seed)
+        60, change="amplitude", background=0.3, bursts=1.0, random_state=as_seed(seed)
     )
     analysis = analyze(epochs, method=method, random_state=seed, n_jobs=jobs, progress=True)
     list(solving)

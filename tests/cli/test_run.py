@@ -107,7 +107,7 @@ def test_the_demo_says_that_it_is_simulated_and_how_well_it_did(cli, tmp_path):
     assert code == 0
     for output in (text, (tmp_path / "report.html").read_text(encoding="utf-8")):
         assert "These data are simulated" in output and "recovered with an adjusted" in output
-    assert read_analysis(tmp_path).labels.shape == (200, 64)
+    assert read_analysis(tmp_path).labels.shape == (120, 64)
     assert all(read_networks(tmp_path).n_networks.values())
     assert read_communities(tmp_path).n_communities == 3
 
