@@ -17,6 +17,7 @@ from eegcpgm.cortex.head import Sources
 from eegcpgm.datasets import fsaverage
 from eegcpgm.viz.head import Scalp, draw_outline
 from eegcpgm.viz.style import (
+    LUMA,
     AxesLike,
     colours,
     finish,
@@ -31,6 +32,7 @@ LABEL_LENGTH = 30  # characters, beside a point
 _BLUR = 0.008  # metres; a little under the sources' spacing, so that neighbours join up
 _SPECTRUM_RANGE = 40  # dB; anything lower is a filter's stop band
 _SMALL = 8  # points
+_PALEST = 0.6  # a brighter colour is lost on the grey cortex
 
 
 class Point(NamedTuple):
@@ -115,8 +117,9 @@ def plot_components(
     for panels, row in zip(grid, rows, strict=True):
         _title(panels[0], row.title, 22)
         values = on_vertices(sources, row.amplitudes)
+        ink = row.colour * min(1, _PALEST / (row.colour @ LUMA))
         for ax, view in zip(panels[:2], best_views(values, 2), strict=True):
-            draw_view(ax, view, 1 - values[:, None] * (1 - row.colour), "")
+            draw_view(ax, view, 1 - values[:, None] * (1 - ink), "")
             ax.set_title(SIDED_TITLES.get(view, view), fontsize=_SMALL)
         _patterns(panels[2:4], scalp, row)
         _spectrum(panels[4], freqs, row)
@@ -133,15 +136,12 @@ def plot_components(
 
 
 def _title(ax: Axes, text: str, height: float) -> None:
-    """Name a row, `height` points above its first panel."""
+    """Name a row, `height` points above its first panel, in a size that fits the figure."""
+    text = plain(text, 130)
+    room = (ax.figure.bbox.x1 - ax.bbox.x0) / ax.figure.dpi  # inches
+    size = min(10, 9.6 * room / text_width([text], 10, "bold"))  # hinting widens letters a little
     ax.annotate(
-        plain(text, 130),
-        (0, 1),
-        (0, height),
-        "axes fraction",
-        "offset points",
-        size=10,
-        weight="bold",
+        text, (0, 1), (0, height), "axes fraction", "offset points", size=size, weight="bold"
     )
 
 

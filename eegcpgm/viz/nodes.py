@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
-from eegcpgm.viz.style import AxesLike, colours, finish, plain_names, ruled_canvas, text_width
+from eegcpgm.viz.style import LUMA, AxesLike, colours, finish, plain_names, ruled_canvas, text_width
 from eegcpgm.viz.surface import draw_folded
 
 _VIEWS = {"left": "from the left", "above": "L   from above   R", "right": "from the right"}
@@ -21,7 +21,6 @@ _LINKS_PER_NODE, _MOST_ARROWS = 2, 8  # more would hide each other; the stronges
 _NODE_SIZE = 15  # points across
 _MIDLINE = 0.012  # metres; a node so near to it is seen from both sides
 _GREY = 0.45
-_LUMA = (0.3, 0.59, 0.11)  # how bright red, green and blue look, by ITU-R BT.601
 
 
 class Drawn(NamedTuple):
@@ -94,7 +93,7 @@ def _draw_nodes(ax: Axes, graph: Drawn, flat: np.ndarray, seen: np.ndarray) -> N
     x, y = flat[seen].T
     ax.scatter(x, y, _NODE_SIZE**2, faces, edgecolors=inks.tolist(), linewidths=1.3, zorder=4)
     for node, face, (x, y) in zip(seen, faces, flat[seen], strict=True):
-        ink = "white" if face @ _LUMA < 0.55 else "black"
+        ink = "white" if face @ LUMA < 0.55 else "black"
         ax.text(x, y, str(node), size=7.5, color=ink, ha="center", va="center_baseline", zorder=5)
 
 

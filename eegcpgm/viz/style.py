@@ -32,6 +32,7 @@ _HUES = (
     *("#542687", "#55FFFF", "#770022", "#AABBFF"),
     *("#E69F00", "#BBBBBB", "#444444"),
 )
+LUMA = (0.3, 0.59, 0.11)  # how bright red, green and blue look, by ITU-R BT.601
 _offscreen = ContextVar("offscreen", default=False)
 
 
@@ -107,9 +108,9 @@ def plain_names(names: Sequence[object], most: int) -> list[str]:
     return [plain(short[str(name)], most) for name in names]
 
 
-def text_width(texts: Sequence[str], size: float) -> float:
+def text_width(texts: Sequence[str], size: float, weight: str = "normal") -> float:
     """Measure the widest of some `plain` texts, in inches, for a font's size in points."""
-    font = FontProperties(size=size)
+    font = FontProperties(size=size, weight=weight)
     with warnings.catch_warnings(action="ignore"):  # `finish` tells of a missing glyph
         sizes = [text_to_path.get_text_width_height_descent(text, font, False) for text in texts]
     return max(width for width, _, _ in sizes) / 72

@@ -3,15 +3,18 @@
 from io import BytesIO
 from pathlib import Path
 
+import numpy as np
 import pytest
 from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib import font_manager
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from eegcpgm import DataWarning, make_epochs, read_networks, write_report
 from eegcpgm.viz import fonts
+from eegcpgm.viz.components import Course, plot_courses
 from eegcpgm.viz.style import offscreen, pair_labels, told_apart
 from tests.factories import planted_analysis, planted_raw
 
@@ -110,3 +113,16 @@ def test_without_such_a_font_the_remedy_is_told_once(tmp_path):
     with pytest.warns(DataWarning, match="Install one") as told:
         report = write_report(analysis, tmp_path, figures="main", n_permutations=19)
     assert len(told) == 1 and report.read_text("utf-8").count("Install one") == 1
+
+
+def test_a_long_title_of_a_row_stays_inside_the_figure():
+    title = (
+        "Component 4: right prefrontal alpha rhythm (rostral middle frontal, 8.5 Hz); network 4, "
+        "distant, with left rostral middle frontal"
+    )
+    course = Course(np.array([[0.0, 1]]), np.ones((1, 2)), [])
+    with offscreen():
+        figure = plot_courses(np.arange(2), ["a"], "xy", [(title, [course] * 2)], None, False)
+    [text] = figure.axes[0].texts
+    end = text.get_window_extent(FigureCanvasAgg(figure).get_renderer()).x1
+    assert text.get_text() == title and 0.9 < end / figure.bbox.x1 <= 1
