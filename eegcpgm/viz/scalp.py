@@ -119,7 +119,8 @@ def plot_band_effects(
 
     `rows` are {label of the scale: {band: (the electrodes' effects, which of them to ring)}}.
     """
-    scalp, n_bands = Scalp(positions), max(map(len, rows.values()))
+    fullest = max(rows.values(), key=len)
+    scalp, n_bands = Scalp(positions), len(fullest)
     n_across = min(len(rows), {1: 3, 2: 2}.get(n_bands, 1))  # narrow rows share a line
     columns = ([(0.05, 1.7)] * n_bands + [(0.15, 0.1), (0, 0.95)]) * n_across
     figure, grid = ruled_canvas(None, math.ceil(len(rows) / n_across), columns, (0.35, 1.6), 0.1)
@@ -129,13 +130,16 @@ def plot_band_effects(
     ):
         top = max(np.abs(np.nan_to_num(effects)).max() for effects, _ in bands.values()) or 1
         scale = ScalarMappable(Normalize(-top, top), "RdBu_r")
-        for ax, (band, (effects, ringed)) in zip(heads, bands.items(), strict=False):
+        # A measure that lacks a band, as a peak may, leaves that band's column empty.
+        by_band = dict(zip(fullest if set(bands) <= set(fullest) else bands, heads, strict=False))
+        for band, (effects, ringed) in bands.items():
+            used.append(ax := by_band[band])
             scalp.smooth(ax, effects, scale)
-            scalp.dots(ax, ringed, None, size=3)
+            scalp.dots(ax, ringed, None, size=min(7, 20 * scalp.spacing))
             draw_outline(ax, band)
         figure.colorbar(scale, bar).set_label(fill(label, 24), size=9)
         bar.tick_params(labelsize=8)
-        used += [*heads[: len(bands)], bar]
+        used.append(bar)
     for spare in set(grid.ravel()) - set(used):
         spare.remove()
     return finish(figure, False)

@@ -15,6 +15,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from eegcpgm import DataWarning, make_epochs, read_networks, write_report
 from eegcpgm.viz import fonts
 from eegcpgm.viz.components import Course, plot_courses
+from eegcpgm.viz.scalp import plot_band_effects
 from eegcpgm.viz.style import offscreen, pair_labels, told_apart
 from tests.factories import planted_analysis, planted_raw
 
@@ -126,3 +127,13 @@ def test_a_long_title_of_a_row_stays_inside_the_figure():
     [text] = figure.axes[0].texts
     end = text.get_window_extent(FigureCanvasAgg(figure).get_renderer()).x1
     assert text.get_text() == title and 0.9 < end / figure.bbox.x1 <= 1
+
+
+def test_a_band_keeps_its_column_where_a_measure_lacks_another():
+    positions = analysis_of(["a", "b"]).trials.positions
+    cell = np.ones(len(positions)), np.zeros(len(positions), bool)
+    rows = {"peak": {"beta": cell}, "power": dict.fromkeys(["theta", "alpha", "beta"], cell)}
+    with offscreen():
+        axes = plot_band_effects(positions, rows).axes
+    upper, lower = (ax.get_position().x0 for ax in axes if ax.get_title() == "beta")
+    assert upper == lower
