@@ -19,6 +19,7 @@ from eegcpgm.cohort.storage import condition_rows, subject_folder
 from eegcpgm.cohort.study import StudyTest
 from eegcpgm.findings import CONTRAST, Test, Verdict
 from eegcpgm.report.cohort_methods import cohort_methods
+from eegcpgm.report.communities import COMMUNITY
 from eegcpgm.report.delays import cohort_caveat, cohort_sentence
 from eegcpgm.report.findings import (
     SIMULATED,
@@ -170,13 +171,14 @@ def _effect_figures(
 
 
 def _add_graph(page: Page, areas: pd.DataFrame, links: pd.DataFrame) -> None:
-    page.figure(
-        "communities",
-        partial(plots.plot_communities, areas, links, None, False),
-        "Each circle is an area, drawn at its middle. A line is one of the subjects' strongest "
-        "mean links: the power at its ends rises and falls together. A community (colour) is "
-        "linked more within itself than to the rest. A pale area is unsure of its community.",
+    names = ", ".join(f"{number} {area}" for number, area in enumerate(areas["area"]))
+    caption = (
+        f"Each circle is an area, drawn at its middle: {names}. A line is one of the subjects' "
+        "strongest mean links: the power at its ends rises and falls together."
     )
+    if areas["community"].max() >= 0:
+        caption += f" {COMMUNITY}"
+    page.figure("communities", partial(plots.plot_communities, areas, links, None, False), caption)
 
 
 def _add_courses(page: Page, group: Group, tables: dict[str, pd.DataFrame]) -> None:

@@ -5,29 +5,34 @@ from functools import partial
 from eegcpgm._defaults import ALPHA
 from eegcpgm.communities.plots import node_table
 from eegcpgm.communities.result import Communities
-from eegcpgm.report.networks import PRECISION, TURN
+from eegcpgm.report.networks import TURN
 from eegcpgm.report.page import Page
 from eegcpgm.report.wording import counted, listed
 from eegcpgm.scalp.analysis import Analysis
 
+COMMUNITY = (
+    "A community (colour) is linked more within itself than to the rest, and a pale circle is an "
+    "unsure member."
+)
+
 
 def add_graph_figure(page: Page, found: Communities) -> None:
     """Add the figure of the first screen."""
-    page.figure(
-        "communities",
-        found.plot_brain,
-        "A source (circle) is a place in the cortex whose signal can be separated from the "
-        "others. A link (line) joins two whose power rises and falls together. A community "
-        "(colour) is linked more within itself than to the rest. A pale source is unsure of its "
-        f"community. {PRECISION}",
+    caption = (
+        "A source (circle) is a place whose signal can be separated from the others, good to about "
+        "2 cm. Its number is its own, and not a component's. A link (line) joins two whose power "
+        "rises and falls together."
     )
+    if found.n_communities:
+        caption += f" {COMMUNITY}"
+    page.figure("communities", found.plot_brain, caption)
     page.attachment("brain", lambda: found.view_brain().get_standalone(), TURN)
 
 
 def add_graph(page: Page, found: Communities, analysis: Analysis, on_scalp: bool) -> None:
     """Add the section on the sources and their links."""
     page.heading("Sources and links in the cortex")
-    table = node_table(found.nodes)
+    table = node_table(found.nodes).rename(columns={"Node": "Source"})
     page.table(list(table), table.to_numpy().tolist())
     if found.links.empty:
         page.paragraph(f"These data separate {counted(len(table), 'source')}, so there is no link.")
@@ -47,6 +52,7 @@ def add_graph(page: Page, found: Communities, analysis: Analysis, on_scalp: bool
         "band and condition. links.tsv has them all."
     )
     page.note(
+        "Places are in MNI305." if found.networks.parameters["head"] == "fsaverage" else "",
         "Confidence is the share of random halves of the trials that agree."
         if found.n_communities
         else "",

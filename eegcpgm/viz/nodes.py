@@ -63,7 +63,8 @@ def plot_graph(graph: Drawn, names: Mapping[int, str], axes: AxesLike, show: boo
         inks = map(tuple, node_colours(np.array(list(names))))
         dots = [Line2D([], [], marker="o", markersize=9, linestyle="", color=ink) for ink in inks]
         figure.legend(dots, texts, loc="lower left", frameon=False, fontsize=9)
-        _link_legend(figure, graph.links.max(), len(arrows) > 0)
+        is_weighted = not np.isin(graph.links, (0, 1)).all()
+        _link_legend(figure, graph.links.max() if is_weighted else 0, len(arrows) > 0)
     return finish(figure, show)
 
 
