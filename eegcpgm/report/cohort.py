@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from eegcpgm.cohort.pooling import SAME_NETWORK
 from eegcpgm.cohort.record import Study, title
 from eegcpgm.cohort.storage import condition_rows, subject_folder
 from eegcpgm.cohort.study import StudyTest
+from eegcpgm.cortex.atlas import area_names
 from eegcpgm.findings import CONTRAST, Test, Verdict
 from eegcpgm.report.cohort_methods import cohort_methods
 from eegcpgm.report.communities import COMMUNITY
@@ -270,8 +272,11 @@ def _rhythms(cortex: GroupCortex) -> str:
     counts = cortex.counts("rhythm")
     if not counts.any():
         return "No subject has a rhythm that stands out in the cortex."
+    region, sources = counts.argmax(), cortex.sources
+    areas = area_names(sources.on_template[sources.regions == region])
     return (
-        f"The commonest place of a rhythm is {cortex.descriptions[counts.argmax()]}: "
+        f"The commonest place of a rhythm is the {mode(areas)} area "
+        f"({cortex.descriptions[region].split(maxsplit=1)[1]}): "
         f"{counts.max()} of {len(cortex.subjects)} subjects have one within {100 * NEAR:g} cm."
     )
 
