@@ -1,5 +1,6 @@
 """What reports say of the amplifier's delays, for one subject and for many."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 
@@ -61,18 +62,23 @@ def cohort_sentence(records: Sequence[Delays]) -> str:
     parts = []
     for status, outcome in _OUTCOMES.items():
         if spans := [1000 * record.span for record in records if record.status == status]:
-            size = f" (spanning {span(spans, '.1f')} ms)" * (status == "found")
+            size = f" (spanning {span(spans, '.1f')} ms)" if status == "found" else ""
             parts.append(f"{outcome} in {counted(len(spans), 'subject')}{size}")
     return f"Delays between the amplifier's channels were {listed(parts)}."
 
 
 def cohort_caveat(records: Mapping[str, Delays]) -> str:
     """Say in whom a lag may not be the brain's, and the remedy. It is empty where all is well."""
-    subjects: dict[str, list[str]] = {}
+    by_remedy: dict[str, dict[str, list[str]]] = {}
     for name, record in records.items():
         if record.caveat:
-            subjects.setdefault(record.caveat, []).append(name)
-    return " ".join(
-        caveat if len(names) == len(records) else f"Subject {some(names)}: {caveat}"
-        for caveat, names in subjects.items()
-    )
+            cause, *remedy = re.split(r"(?<=\.) (?=[A-Z])", record.caveat)
+            by_remedy.setdefault(" ".join(remedy), {}).setdefault(cause, []).append(name)
+    sentences = []
+    for remedy, causes in by_remedy.items():
+        for cause, names in causes.items():
+            sentences.append(
+                cause if len(names) == len(records) else f"Subject {some(names)}: {cause}"
+            )
+        sentences.append(remedy)
+    return " ".join(filter(None, sentences))
