@@ -46,6 +46,7 @@ from eegcpgm.viz.scalp import plot_shares
 _NO_TESTS = (
     "Nothing was compared across subjects: that takes two subjects with two conditions, or --by."
 )
+_MOST_MAPS_BESIDE = 2  # conditions; more would shrink the figure that they stand beside
 _SUBJECT_COLUMNS = [  # those of `condition_rows`
     *("Subject", "Condition", "Trials", "Representative trial"),
     *("Split-half NMI, representative", "Split-half NMI, consensus", "Explained by distance"),
@@ -102,16 +103,18 @@ def write_group(
     bands = [f"{band} Hz" for band in dict.fromkeys(tables["measures"]["band"])]
     page.note(" · ".join([*sizes, listed(bands)]))
     page.bullets(cohort_opening(group, table), "lead")
-    # The first figure is the cortex's graph, or else the clearest finding that has a place.
+    # The first figure is the cortex's graph, or else the clearest finding beside the scalp's map.
     changes = _effect_figures(group, table)
     has_graph = len(tables.get("areas", ())) > 1
-    opens_with_map = not (has_graph or changes)
+    opens_with_map = not has_graph and (not changes or len(group.conditions) <= _MOST_MAPS_BESIDE)
     if has_graph:
         _add_graph(page, tables["areas"], tables["links"])
-    elif changes:
-        page.figure(*changes.pop(0))
     else:
-        _add_consensus(page, group)
+        with page.side_by_side():
+            if changes:
+                page.figure(*changes.pop(0))
+            if opens_with_map:
+                _add_consensus(page, group)
     _add_brain(page, study, table)
     add_contrasts(page, table)
 
@@ -356,8 +359,8 @@ def _add_consensus(page: Page, group: Group) -> None:
         partial(
             plots.plot_consensus, group.conditions, group.channels, group.positions, None, False
         ),
-        "A community is a group of electrodes that are coupled most with each other. This is the "
-        "consensus of the subjects' own. Such patches are mostly volume conduction.",
+        "The subjects' consensus: groups of electrodes that are linked most to each other. Such "
+        "patches are mostly volume conduction.",
     )
 
 

@@ -32,7 +32,7 @@ a { color: #005a8e }
 figure { margin: .5rem 0 1rem; text-align: center }
 img { max-width: 100%; height: auto }
 .row { display: flex; gap: 1.5rem }
-.row figure { flex: 1; min-width: 0 }
+.row figure { min-width: 0 }
 figcaption { text-align: left; font-size: .9rem; color: #444 }
 table { border-collapse: collapse; margin: 1rem 0; font-size: .9rem;
         font-variant-numeric: tabular-nums }
@@ -85,7 +85,8 @@ class Page:
         self._is_folded = folded
 
     def _end_section(self) -> None:
-        self.parts += ["</details>"] * self._is_folded
+        if self._is_folded:
+            self.parts.append("</details>")
         self._is_folded = False
 
     def subheading(self, text: str) -> None:
@@ -147,9 +148,10 @@ class Page:
         picture, lacks_font = save_figure(draw, self.folder / "figures", name, dpi)
         if caption is None:
             return "", lacks_font
+        width = page_width(picture, dpi)  # figures in a row share it in proportion
         html = (
-            f'<figure><div><img alt="{name.replace("_", " ")}" tabindex="0" '
-            f'width="{page_width(picture, dpi)}" src="{data_url(picture)}"></div>'
+            f'<figure style="flex: {width}"><div><img alt="{name.replace("_", " ")}" tabindex="0" '
+            f'width="{width}" src="{data_url(picture)}"></div>'
             f"<figcaption>{escape(caption)} (figures/{name}.svg)</figcaption></figure>"
         )
         return html, lacks_font
