@@ -11,9 +11,11 @@ from eegcpgm.io.graphs.reader import Graph
 from eegcpgm.io.results import package_versions, write_table
 from eegcpgm.io.saved import GRAPH, save_result
 from eegcpgm.report.page import Page
+from eegcpgm.report.wording import some
 from eegcpgm.viz.graph import MOST_CELLS, MOST_LAYERS, MOST_LINKS, plot_layers, plot_network
 
 _MOST_MEMBERS = 40
+_SURE = 0.9
 
 
 def write_graph_report(
@@ -64,16 +66,17 @@ def _write_page(
     labels, n_layers = model.labels_, len(graph.matrices)
     page = Page(folder, "Communities of a multilayer graph")
     chosen = f"chosen by the {model.criterion} criterion" if model.scores_ else "set by the user"
+    page.note(some([row["file"] for row in notes.inputs], 3))
     page.bullets(
         [
             f"Nodes: {len(labels):,}. Layers: {n_layers}. Communities: {len(set(labels))}.",
             f"They were found with {METHODS[model.method].description}; their number was {chosen}.",
+            _how_sure(model),
         ],
         "lead",
     )
     page.bullets(notes.messages, "caution")
 
-    page.heading("Communities")
     page.figure(
         "network",
         lambda: plot_network(graph.matrices, labels, graph.nodes),
@@ -107,6 +110,17 @@ def _write_page(
     page.table(["Parameter", "Value"], parameters.items())
     page.table(["Package", "Version"], package_versions().items())
     page.write()
+
+
+def _how_sure(model: CPGMClustering) -> str:
+    text = "Any graph can be split, and nothing here tests whether this one has communities."
+    if model.confidence_ is not None:
+        text += (
+            f" The fitted model is at least {_SURE:.0%} sure of "
+            f"{np.sum(model.confidence_ >= _SURE):,} of the nodes; nodes.tsv has each one's "
+            "confidence."
+        )
+    return text
 
 
 def _members(community: int, labels: np.ndarray, nodes: list[str]) -> list[object]:

@@ -38,6 +38,8 @@ def test_planted_communities_with_auto(cli, tmp_path):
     assert [layer["n_links"] for layer in summary["layers"]] == list(layers.sum(axis=(1, 2)) / 2)
     assert sum(layer["weight"] for layer in summary["layers"]) == pytest.approx(1)
     assert summary["inputs"][0]["file"] == "layers.npy"
+    n_sure = (table.confidence >= 0.9).sum()
+    assert f"90% sure of {n_sure} of the nodes" in (out / "report.html").read_text("utf-8")
     assert {path.name for path in (out / "figures").iterdir()} == {
         f"{name}.{kind}" for name in ("network", "layers", "selection") for kind in ("png", "svg")
     }
