@@ -95,7 +95,7 @@ def cohort(
             "others' results are complete. Mend the causes above and run the same command, which "
             "redoes only those."
         )
-    wants_cortex = flags.cortex or flags.forward or flags.n_networks != "auto"
+    wants_cortex = flags.cortex or flags.nodes or flags.forward or flags.n_networks != "auto"
     if wants_cortex and not result.summary["cortex"]:
         raise ValueError("--cortex could not be done for the group; the report's notices say why.")
 
