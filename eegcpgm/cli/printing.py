@@ -55,7 +55,7 @@ class Terminal:
         held = self.release(unless_in=report.read_text(encoding="utf-8"))
         remarks = [f"Warning: {text}" for text in held]
         remarks += [f"Note: {text}" for text in notices if text not in self._is_held]
-        warnings = f"warnings ({len(self._is_held)}) and " * bool(self._is_held)
+        warnings = f"warnings ({len(self._is_held)}) and " if self._is_held else ""
         fill = textwrap.TextWrapper(100, "- ", "  ", break_on_hyphens=False).fill
         ending = "\n".join([*map(fill, findings), f"Report: {report}"])
         pointer = f"Read all {warnings}notices in the report."

@@ -328,7 +328,7 @@ def _line(row: Any) -> list[str]:
     if not np.isnan(row.tmin):
         place += f", about {row.tmin:.1f} to {row.tmax:.1f} s"
     if not np.isnan(row.effect):
-        effect = _size(row, row.effect, "+")
+        effect = _size(row, row.effect, "" if row.test == Test.COMMUNITIES else "+")
     if not np.isnan(row.ci_low):
         effect += f" ({_number(row, row.ci_low, '+')} to {_number(row, row.ci_high, '+')})"
     p_value = row.p_adjusted if row.family == "primary" else row.p_value

@@ -117,11 +117,6 @@ def add_electrode_figures(page: Page, summary: Summary) -> None:
 
 def add_scalp_details(page: Page, analysis: Analysis, summary: Summary, on_scalp: bool) -> None:
     """Add the folded section."""
-    _trust(page, analysis, summary, on_scalp)
-    _graphs(page, analysis, on_scalp)
-
-
-def _trust(page: Page, analysis: Analysis, summary: Summary, on_scalp: bool) -> None:
     page.heading("How far the scalp maps can be trusted", folded=True)
     page.bullets(_repeatability(summary))
     table = condition_table(analysis)
@@ -146,6 +141,7 @@ def _trust(page: Page, analysis: Analysis, summary: Summary, on_scalp: bool) -> 
         page.figure(
             "selection", analysis.plot_selection, "The choice of one number for all trials."
         )
+    _graphs(page, analysis, on_scalp)
 
 
 def _repeatability(summary: Summary) -> list[str]:
