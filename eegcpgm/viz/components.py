@@ -139,7 +139,7 @@ def _title(ax: Axes, text: str, height: float) -> None:
     """Name a row, `height` points above its first panel, in a size that fits the figure."""
     text = plain(text, 130)
     room = (ax.figure.bbox.x1 - ax.bbox.x0) / ax.figure.dpi  # inches
-    size = min(10, 9.6 * room / text_width([text], 10, "bold"))  # hinting widens letters a little
+    size = min(10, 9.3 * room / text_width([text], 10, "bold"))  # hinting widens letters a little
     ax.annotate(
         text, (0, 1), (0, height), "axes fraction", "offset points", size=size, weight="bold"
     )

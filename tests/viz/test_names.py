@@ -126,7 +126,7 @@ def test_a_long_title_of_a_row_stays_inside_the_figure():
         figure = plot_courses(np.arange(2), ["a"], "xy", [(title, [course] * 2)], None, False)
     [text] = figure.axes[0].texts
     end = text.get_window_extent(FigureCanvasAgg(figure).get_renderer()).x1
-    assert text.get_text() == title and 0.9 < end / figure.bbox.x1 <= 1
+    assert text.get_text() == title and 0.85 < end / figure.bbox.x1 <= 1
 
 
 def test_a_band_keeps_its_column_where_a_measure_lacks_another():
