@@ -19,9 +19,7 @@ _ROWS_OF_A_BAND = 2  # components in the first figure
 _MOST_COURSES, _MOST_OTHERS = 4, 6
 
 
-def add_source_changes(
-    page: Page, networks: Networks, table: pd.DataFrame, is_cued: bool
-) -> list[int]:
+def add_source_changes(page: Page, networks: Networks, table: pd.DataFrame) -> list[int]:
     """Draw each band's clearest changes, or else its most notable components; list them."""
     named = shown(table[table["second"] != ""])["component"].dropna().astype(int).tolist()
     ranked = list(dict.fromkeys(named + notable_components(networks._outcome)))
@@ -40,7 +38,7 @@ def add_source_changes(
             "peak in that band (grey). Its coupling is how closely its own parts follow each "
             f"other with a delay, from 0 to 1. {PRECISION}{tests}",
         )
-        _add_courses(page, networks, drawn, is_cued)
+        _add_courses(page, networks, drawn)
     return drawn
 
 
@@ -105,7 +103,7 @@ def _add_table(page: Page, table: pd.DataFrame) -> None:
     page.table(list(table), table.to_numpy().tolist())
 
 
-def _add_courses(page: Page, networks: Networks, notable: list[int], is_cued: bool) -> None:
+def _add_courses(page: Page, networks: Networks, notable: list[int]) -> None:
     outcome = networks._outcome
     clustered = clearest_first(outcome, outcome.time_tests)["component"].tolist()
     drawn = [each for each in dict.fromkeys(notable + clustered) if each in clustered] or notable
@@ -116,11 +114,7 @@ def _add_courses(page: Page, networks: Networks, notable: list[int], is_cued: bo
             "grey stands for the baseline (dotted). The two differ somewhere in it; the filter "
             "and the smoothing smear an onset by about 0.25 s to either side."
         )
-    draw = partial(networks.plot_courses, drawn[:_MOST_COURSES])
-    if is_cued:
-        page.figure("courses", draw, caption)
-    else:  # the start of a trial is no event, so its course means nothing
-        page.spare_figure("courses", draw)
+    page.figure("courses", partial(networks.plot_courses, drawn[:_MOST_COURSES]), caption)
 
 
 def _add_set_aside(page: Page, networks: Networks) -> None:

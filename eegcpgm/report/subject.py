@@ -202,8 +202,7 @@ def write_subject(
         if opening:
             opening(page)
         page.heading("What changed" if table["second"].any() else "What was found")
-        is_cued = not summary.notes.preprocessing.get("fixed_length")
-        drawn = add_source_changes(page, networks, table, is_cued) if networks else []
+        drawn = add_source_changes(page, networks, table) if networks else []
         if drawn and networks and not has_graph:
             page.attachment("brain", lambda: networks.view_brain().get_standalone(), TURN)
         if on_scalp:
