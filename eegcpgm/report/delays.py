@@ -72,8 +72,8 @@ def cohort_caveat(records: Mapping[str, Delays]) -> str:
     by_remedy: dict[str, dict[str, list[str]]] = {}
     for name, record in records.items():
         if record.caveat:
-            cause, *remedy = re.split(r"(?<=\.) (?=[A-Z])", record.caveat)
-            by_remedy.setdefault(" ".join(remedy), {}).setdefault(cause, []).append(name)
+            cause, *rest = re.split(r"(?<=\.) (?=[A-Z])", record.caveat)
+            by_remedy.setdefault(" ".join(rest), {}).setdefault(cause, []).append(name)
     sentences = []
     for remedy, causes in by_remedy.items():
         for cause, names in causes.items():
