@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 import pandas as pd
@@ -17,8 +18,10 @@ from eegcpgm.cohort.pooling import SAME_NETWORK
 from eegcpgm.cohort.record import Study, title
 from eegcpgm.cohort.storage import condition_rows, subject_folder
 from eegcpgm.cohort.study import StudyTest
+from eegcpgm.cortex.atlas import area_names
 from eegcpgm.findings import CONTRAST, Test, Verdict
 from eegcpgm.report.cohort_methods import cohort_methods
+from eegcpgm.report.communities import COMMUNITY
 from eegcpgm.report.delays import cohort_caveat, cohort_sentence
 from eegcpgm.report.findings import (
     SIMULATED,
@@ -43,6 +46,7 @@ from eegcpgm.viz.scalp import plot_shares
 _NO_TESTS = (
     "Nothing was compared across subjects: that takes two subjects with two conditions, or --by."
 )
+_MOST_MAPS_BESIDE = 2  # conditions; more would shrink the figure that they stand beside
 _SUBJECT_COLUMNS = [  # those of `condition_rows`
     *("Subject", "Condition", "Trials", "Representative trial"),
     *("Split-half NMI, representative", "Split-half NMI, consensus", "Explained by distance"),
@@ -99,16 +103,18 @@ def write_group(
     bands = [f"{band} Hz" for band in dict.fromkeys(tables["measures"]["band"])]
     page.note(" · ".join([*sizes, listed(bands)]))
     page.bullets(cohort_opening(group, table), "lead")
-    # The first figure is the cortex's graph, or else the clearest finding that has a place.
+    # The first figure is the cortex's graph, or else the clearest finding beside the scalp's map.
     changes = _effect_figures(group, table)
     has_graph = len(tables.get("areas", ())) > 1
-    opens_with_map = not (has_graph or changes)
+    opens_with_map = not has_graph and (not changes or len(group.conditions) <= _MOST_MAPS_BESIDE)
     if has_graph:
         _add_graph(page, tables["areas"], tables["links"])
-    elif changes:
-        page.figure(*changes.pop(0))
     else:
-        _add_consensus(page, group)
+        with page.side_by_side():
+            if changes:
+                page.figure(*changes.pop(0))
+            if opens_with_map:
+                _add_consensus(page, group)
     _add_brain(page, study, table)
     add_contrasts(page, table)
 
@@ -170,13 +176,14 @@ def _effect_figures(
 
 
 def _add_graph(page: Page, areas: pd.DataFrame, links: pd.DataFrame) -> None:
-    page.figure(
-        "communities",
-        partial(plots.plot_communities, areas, links, None, False),
-        "Each circle is an area, drawn at its middle. A line is one of the subjects' strongest "
-        "mean links: the power at its ends rises and falls together. A community (colour) is "
-        "linked more within itself than to the rest. A pale area is unsure of its community.",
+    names = ", ".join(f"{number} {area}" for number, area in enumerate(areas["area"]))
+    caption = (
+        f"Each circle is an area, drawn at its middle: {names}. A line is one of the subjects' "
+        "strongest mean links: the power at its ends rises and falls together."
     )
+    if areas["community"].max() >= 0:
+        caption += f" {COMMUNITY}"
+    page.figure("communities", partial(plots.plot_communities, areas, links, None, False), caption)
 
 
 def _add_courses(page: Page, group: Group, tables: dict[str, pd.DataFrame]) -> None:
@@ -268,8 +275,11 @@ def _rhythms(cortex: GroupCortex) -> str:
     counts = cortex.counts("rhythm")
     if not counts.any():
         return "No subject has a rhythm that stands out in the cortex."
+    region, sources = counts.argmax(), cortex.sources
+    areas = area_names(sources.on_template[sources.regions == region])
     return (
-        f"The commonest place of a rhythm is {cortex.descriptions[counts.argmax()]}: "
+        f"The commonest place of a rhythm is the {mode(areas)} area "
+        f"({cortex.descriptions[region].split(maxsplit=1)[1]}): "
         f"{counts.max()} of {len(cortex.subjects)} subjects have one within {100 * NEAR:g} cm."
     )
 
@@ -349,8 +359,8 @@ def _add_consensus(page: Page, group: Group) -> None:
         partial(
             plots.plot_consensus, group.conditions, group.channels, group.positions, None, False
         ),
-        "A community is a group of electrodes that are coupled most with each other. This is the "
-        "consensus of the subjects' own. Such patches are mostly volume conduction.",
+        "The subjects' consensus: groups of electrodes that are linked most to each other. Such "
+        "patches are mostly volume conduction.",
     )
 
 

@@ -110,7 +110,7 @@ def _add_courses(page: Page, networks: Networks, notable: list[int]) -> None:
     caption = "Each condition's mean over time, with its 95% confidence band."
     if clustered:
         caption += (
-            "A bar in two conditions' colours marks a cluster of the exploratory test in time; "
+            " A bar in two conditions' colours marks a cluster of the exploratory test in time; "
             "grey stands for the baseline (dotted). The two differ somewhere in it; the filter "
             "and the smoothing smear an onset by about 0.25 s to either side."
         )
