@@ -160,8 +160,8 @@ def _unlike_filters(table: pd.DataFrame, notes: Notes) -> dict[str, str]:
     if named:
         listed = quoted(dict.fromkeys(named))
         notes.warn(
-            f"Filters left another range of frequencies in the subjects {listed} than in the "
-            "others, so their relative power and exponent are not comparable. The column 'unit' of "
+            f"Filters seem to have left another range of frequencies in {listed} than in the other "
+            "subjects, so relative power and the exponent are not comparable. The column 'unit' of "
             "measures.tsv gives each range. Filter all recordings alike."
         )
     return found

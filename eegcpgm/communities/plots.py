@@ -200,7 +200,7 @@ def node_table(nodes: pd.DataFrame) -> pd.DataFrame:
     nodes = nodes.sort_values("community", kind="stable")
     millimetres = (1000 * nodes[[*"xyz"]]).round().astype(int).to_numpy()
     table = {
-        "Node": nodes.index,
+        "Source": nodes.index,
         "Area (gyrus)": list(map(place_name, nodes["area"], nodes["region"])),
         "Place (mm)": [f"{x}, {y}, {z}" for x, y, z in millimetres],
     }

@@ -32,7 +32,7 @@ def add_graph_figure(page: Page, found: Communities) -> None:
 def add_graph(page: Page, found: Communities, analysis: Analysis, on_scalp: bool) -> None:
     """Add the section on the sources and their links."""
     page.heading("Sources and links in the cortex")
-    table = node_table(found.nodes).rename(columns={"Node": "Source"})
+    table = node_table(found.nodes)
     page.table(list(table), table.to_numpy().tolist())
     if found.links.empty:
         page.paragraph(f"These data separate {counted(len(table), 'source')}, so there is no link.")
