@@ -28,13 +28,15 @@ _CORTEX_SHARE, _PLAINLY_CORTEX = 0.7, 0.9  # of a pattern; a rhythm with the sec
 _DIPOLAR, _ROUGHLY_DIPOLAR = 0.95, 0.9  # the share of a pattern that one dipole explains
 _VERY_RELIABLE = 0.8
 _SECOND_AXIS = 0.15  # of a complex pattern's first; a smaller one is mostly error
-_FURTHER_PEAK = 0.2  # of a component's highest peak in the cortex
+_FURTHER_PEAK, _FAINT_PEAK = 0.2, 0.1  # of a component's highest peak in the cortex
 _STRONG_LAG = 0.35  # a component's coupling; with less, its several peaks were mostly one source
-_APART = 0.04  # metres between the two sources of a plane
+#: Metres between two peaks of one component, for them to be two sources.
+APART = 0.04
 #: The correlation from which two patterns near each other are one source.
 ALIKE = 0.85
 # Metres. Under this height and before the ears, no pattern tells the cortex from the jaw's muscles.
 _UNDERSIDE, _EARS = -0.01, -0.055
+_POLE = -0.02  # metres; lower still, a dipole can stand in for a mixture of distant sources
 # The search beyond the components.
 _FLANK_LOADING = 0.03  # of the flanks' mean eigenvalue
 _ABOVE_FLANKS = 1.5  # a direction's ratio of band to flanks, over the median direction's
@@ -82,8 +84,34 @@ def of_components(fit: Fit, dipoles: np.ndarray) -> Iterator[Candidate]:
             share = _dipole_share(pattern, dipoles)
             is_plain = reliability >= _VERY_RELIABLE and share >= _DIPOLAR
             is_mixed = share < _ROUGHLY_DIPOLAR and component in fit.networks
-            if _is_seen(fit, weights):
+            if _is_seen(fit, weights, _is_plain_network(fit, component)):
                 yield Candidate(pattern, weights, reliability * share, is_plain, is_mixed)
+
+
+def faint_members(fit: Fit) -> Iterator[Candidate]:
+    """Give every peak of the plain networks, where a source shows that is too weak by itself."""
+    for component in fit.networks:
+        if _is_plain_network(fit, component):
+            for pattern, weights in _by_peak(fit, component, _FAINT_PEAK):
+                if _is_seen(fit, weights, True):
+                    yield Candidate(pattern, weights)
+
+
+def _is_plain_network(fit: Fit, component: int) -> bool:
+    """Tell whether a component is a rhythm with a strong lag, which no muscle could pass for."""
+    row = fit.table.iloc[component]
+    is_sure = row["reliability"] >= _VERY_RELIABLE and row["cortex_share"] > _PLAINLY_CORTEX
+    return is_sure and row["is_rhythm"] and row["network"] >= 0 and row["coupling"] > _STRONG_LAG
+
+
+def _by_peak(fit: Fit, component: int, share: float) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Let the head model part a component into its peaks, down to a `share` of the highest."""
+    head, origin = fit.localizer.head, fit.origins[component]
+    points = head.sources.points
+    peaks = [peak.weights for peak in all_peaks(points, origin, share)]
+    owners = cdist(points[origin.sources], np.array(peaks) @ points).argmin(axis=1)
+    maps = np.einsum("csk,sk->sc", head.gain[:, origin.sources], origin.moments)
+    return [(_real_axes(maps[owners == k].sum(axis=0))[0][:, 0], w) for k, w in enumerate(peaks)]
 
 
 def _dipole_share(pattern: np.ndarray, dipoles: np.ndarray) -> float:
@@ -92,9 +120,9 @@ def _dipole_share(pattern: np.ndarray, dipoles: np.ndarray) -> float:
     )
 
 
-def _is_seen(fit: Fit, weights: np.ndarray) -> bool:
+def _is_seen(fit: Fit, weights: np.ndarray, is_no_muscle: bool = False) -> bool:
     _, y, z = weights @ fit.localizer.head.sources.on_template
-    return bool(z >= _UNDERSIDE or y <= _EARS)
+    return bool(z >= (_POLE if is_no_muscle else _UNDERSIDE) or y <= _EARS)
 
 
 def _place(fit: Fit, pattern: np.ndarray) -> np.ndarray:
@@ -111,23 +139,18 @@ def _sources_of(
     fit: Fit, component: int, dipoles: np.ndarray
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Give the real pattern of each of a component's sources, and the weights of its place."""
-    head, origin, row = fit.localizer.head, fit.origins[component], fit.table.iloc[component]
-    pattern, points = fit.arrays.patterns[:, component], head.sources.points
+    row, pattern = fit.table.iloc[component], fit.arrays.patterns[:, component]
+    points = fit.localizer.head.sources.points
     plane, sizes = _real_axes(pattern)
     pair = _two_dipoles(plane, dipoles, points) if sizes[1] >= _SECOND_AXIS * sizes[0] else []
-    peaks = [peak.weights for peak in all_peaks(points, origin, _FURTHER_PEAK)]
+    peaks = _by_peak(fit, component, _FURTHER_PEAK)
     is_lagged = component in fit.networks and row["coupling"] > _STRONG_LAG
     is_spread = (
         row["cortex_share"] > _PLAINLY_CORTEX and _dipole_share(pattern, dipoles) < _ROUGHLY_DIPOLAR
     )
     if is_lagged and is_spread and len(peaks) > max(len(pair), 1):
-        # The data give no more than a plane, so the head model has to part these.
-        owners = cdist(points[origin.sources], np.array(peaks) @ points).argmin(axis=1)
-        maps = np.einsum("csk,sk->sc", head.gain[:, origin.sources], origin.moments)
-        return [
-            (_real_axes(maps[owners == k].sum(axis=0))[0][:, 0], own) for k, own in enumerate(peaks)
-        ]
-    return [(each, _place(fit, each)) for each in pair] or [(plane[:, 0], peaks[0])]
+        return peaks  # the data give no more than a plane, so the head model has to part these
+    return [(each, _place(fit, each)) for each in pair] or [(plane[:, 0], peaks[0][1])]
 
 
 def _two_dipoles(plane: np.ndarray, dipoles: np.ndarray, points: np.ndarray) -> list[np.ndarray]:
@@ -142,7 +165,7 @@ def _two_dipoles(plane: np.ndarray, dipoles: np.ndarray, points: np.ndarray) -> 
     rest, one = (plane @ turns[first]).T
     second = _best_beside(rest[:, None], dipoles, one[:, None])
     two = plane @ turns[second, :, 1]
-    is_distinct = np.linalg.norm(points[first] - points[second]) > _APART and abs(one @ two) < ALIKE
+    is_distinct = np.linalg.norm(points[first] - points[second]) > APART and abs(one @ two) < ALIKE
     return [one, two] if is_distinct and shares[second, 1] > _DIPOLAR else []
 
 

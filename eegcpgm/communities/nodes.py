@@ -19,9 +19,11 @@ from scipy import linalg
 from eegcpgm._notes import Notes
 from eegcpgm.communities.candidates import (
     ALIKE,
+    APART,
     Candidate,
     bases_of,
     beyond_components,
+    faint_members,
     of_components,
     whitener_of,
 )
@@ -88,6 +90,11 @@ class Nodes:
                 self._consider(band, candidate, nodes)
         for band, candidate in mixed:  # last, in case the search has parted its sources
             self._consider(band, candidate, nodes)
+        for band, fit in enumerate(self.fits):
+            for candidate in faint_members(fit):
+                _, gaps = self._compared(candidate.pattern, candidate.weights, nodes)
+                if gaps.min(initial=1) > APART:
+                    self._consider(band, candidate, nodes)
         nodes.sort(key=lambda node: -(node.weights @ self.head.sources.on_template)[1])
         for name, place in wanted.items():
             self._add(name, place, nodes, notes)
