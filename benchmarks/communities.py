@@ -71,9 +71,8 @@ def usual_script(epochs):
     )
     sphere = mne.make_sphere_model("auto", 0.2, epochs.info)
     forward = mne.make_forward_solution(epochs.info, None, space, sphere, meg=False, mindist=0)
-    forward["sol"]["data"] = forward["_orig_sol"] = head.gain[:, sources].reshape(
-        len(positions), -1
-    )  # our own head
+    gain = head.gain[:, sources].reshape(len(positions), -1)  # it gets our own head
+    forward["sol"]["data"] = forward["_orig_sol"] = gain
     layers = []
     for band in BANDS:
         own = epochs.copy().filter(*band)
@@ -112,11 +111,8 @@ def one_subject(folder, subject):
         "nodes": len(found.nodes),
     }
     # The same nodes in the moved and the imagined runs; and each kind of run analysed by itself.
-    filters, halves, apart = (
-        Nodes(material.head, fits).fit(material.windows, {}, Notes()).filters_,
-        [],
-        [],
-    )
+    filters = Nodes(material.head, fits).fit(material.windows, {}, Notes()).filters_
+    halves, apart = [], []
     for is_imagined in (0, 1):
         rows = np.flatnonzero(epochs.metadata["run"] % 2 == is_imagined)
         own = gather(material.signals.among(rows, np.arange(64)), 0, material.head, request)
@@ -171,20 +167,12 @@ def real(options):
     )
     print(f"links between areas tell {identified(apart)} of 12 subjects from the others")
     group_map(links)
-    changed = {
-        name: (table[name] != table["default"]).sum()
-        for name in table
-        if name.startswith("a") and "link" not in name
-    }
+    variants = table[["another filter", "another seed", "a dropped trial"]]
+    changed = variants.ne(table["default"], axis=0).sum()
+    n_passed, r = table["default"].sum(), medians["amplitude"].mean()
     return {
-        f"the hand areas share a community in {table['default'].sum()} of 12": table[
-            "default"
-        ].sum()
-        >= 7,
-        f"amplitude links repeat at r = {medians['amplitude'].mean():.2f}": medians[
-            "amplitude"
-        ].mean()
-        >= 0.7,
+        f"the hand areas share a community in {n_passed} of 12": n_passed >= 7,
+        f"amplitude links repeat at r = {r:.2f}": r >= 0.7,
     } | {f"{name} changes {count} verdicts": count <= 2 for name, count in changed.items()}
 
 
@@ -293,11 +281,8 @@ def simulated(options):
 
 def cost(options):
     epochs, seconds = trials(options.data_dir, 1), {}
-    for work in (
-        eegcpgm.find_communities,
-        eegcpgm.find_communities,
-        usual_script,
-    ):  # the first builds the head
+    eegcpgm.find_communities(epochs)  # which builds the head
+    for work in (eegcpgm.find_communities, usual_script):
         start = time.perf_counter()
         work(epochs)
         seconds[work] = time.perf_counter() - start

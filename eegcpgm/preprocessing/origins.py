@@ -13,9 +13,8 @@ from eegcpgm.io.recordings.overlap import agree, find_shifts
 from eegcpgm.preprocessing.faults import Trial
 from eegcpgm.preprocessing.metadata import ORIGINS, is_ours
 
-_LITTLE_OVERLAP = (
-    0.75  # a shift, as a share of the epoch; beyond it few samples are left to compare
-)
+# A shift, as a share of the epoch; beyond it few samples are left to compare.
+_LITTLE_OVERLAP = 0.75
 _PAIRS_CHECKED = 8
 _SAME_TIME = 0.1  # seconds; a table may give its onsets to one decimal
 

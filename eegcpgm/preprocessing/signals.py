@@ -80,9 +80,8 @@ class Signals(Design):
 
     views: list[tuple[np.ndarray, np.ndarray, float]]
     stated: Band  # what the recordings' filters leave, by their headers
-    beats: Mapping[tuple[int, int] | None, np.ndarray] = field(
-        default_factory=dict
-    )  # `known_beats`
+    # The heart's, as `known_beats` gives them.
+    beats: Mapping[tuple[int, int] | None, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, design: Design, parts: Sequence[mne.BaseEpochs]) -> "Signals":

@@ -4,7 +4,6 @@ import textwrap
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from statistics import mode
 
 import numpy as np
 import pandas as pd
@@ -13,15 +12,19 @@ from matplotlib.figure import Figure
 from eegcpgm.cohort import plots
 from eegcpgm.cohort.findings import lag_caveat
 from eegcpgm.cohort.group import Group
-from eegcpgm.cohort.networks import NEAR, GroupCortex
-from eegcpgm.cohort.pooling import SAME_NETWORK
 from eegcpgm.cohort.record import Study, title
 from eegcpgm.cohort.storage import condition_rows, subject_folder
 from eegcpgm.cohort.study import StudyTest
-from eegcpgm.cortex.atlas import area_names
 from eegcpgm.findings import CONTRAST, Test, Verdict
+from eegcpgm.report.cohort_cortex import (
+    add_brain,
+    add_cortex,
+    add_courses,
+    add_graph,
+    networks_in_words,
+    rhythms_in_words,
+)
 from eegcpgm.report.cohort_methods import cohort_methods
-from eegcpgm.report.communities import COMMUNITY
 from eegcpgm.report.delays import cohort_caveat, cohort_sentence
 from eegcpgm.report.findings import (
     SIMULATED,
@@ -36,9 +39,8 @@ from eegcpgm.report.findings import (
 )
 from eegcpgm.report.methods import citations, correction
 from eegcpgm.report.network_methods import cited_in
-from eegcpgm.report.networks import PLACES, TURN
 from eegcpgm.report.page import Page
-from eegcpgm.report.wording import contrast, counted, listed, some, span
+from eegcpgm.report.wording import contrast, counted, listed, some
 from eegcpgm.viz.charts import plot_effects
 from eegcpgm.viz.placement import can_draw
 from eegcpgm.viz.scalp import plot_shares
@@ -78,7 +80,9 @@ def cohort_verdict(group: Group, study: Study, table: pd.DataFrame) -> list[str]
     delays = {name: own.notes.delays for name, own in group.subjects.items()}
     points = [*_simulated(group), analysed, *in_full(table), *_no_tests(table)]
     points.append(f"{cohort_sentence(list(delays.values()))} {cohort_caveat(delays)}".strip())
-    points += [_rhythms(study.cortex), _networks(study.cortex)] if study.cortex else []
+    points += (
+        [rhythms_in_words(study.cortex), networks_in_words(study.cortex)] if study.cortex else []
+    )
     return list(filter(None, points))
 
 
@@ -108,14 +112,14 @@ def write_group(
     has_graph = len(tables.get("areas", ())) > 1
     opens_with_map = not has_graph and (not changes or len(group.conditions) <= _MOST_MAPS_BESIDE)
     if has_graph:
-        _add_graph(page, tables["areas"], tables["links"])
+        add_graph(page, tables["areas"], tables["links"])
     else:
         with page.side_by_side():
             if changes:
                 page.figure(*changes.pop(0))
             if opens_with_map:
                 _add_consensus(page, group)
-    _add_brain(page, study, table)
+    add_brain(page, study, table)
     add_contrasts(page, table)
 
     if notices := _notices(group, study, messages):
@@ -127,14 +131,14 @@ def write_group(
     page.heading("What changed")
     for change in changes:
         page.figure(*change)
-    _add_courses(page, group, tables)
+    add_courses(page, group, tables)
     add_findings(page, table)
     page.note(
         "Each place was chosen for its effect, so its size is likely too large.",
         "measures.tsv has each subject's values, for R or pandas.",
     )
     if study.cortex:
-        _add_cortex(page, study.cortex, tables, lag_caveat(group))
+        add_cortex(page, study.cortex, tables, lag_caveat(group))
     add_exploratory(page, table)
     passing = table[table["verdict"].isin([Verdict.SHOWN, Verdict.HINT])]
     for test in study.tests:
@@ -175,34 +179,6 @@ def _effect_figures(
     return figures
 
 
-def _add_graph(page: Page, areas: pd.DataFrame, links: pd.DataFrame) -> None:
-    names = ", ".join(f"{number} {area}" for number, area in enumerate(areas["area"]))
-    caption = (
-        f"Each circle is an area, drawn at its middle: {names}. A line is one of the subjects' "
-        "strongest mean links: the power at its ends rises and falls together."
-    )
-    if areas["community"].max() >= 0:
-        caption += f" {COMMUNITY}"
-    page.figure("communities", partial(plots.plot_communities, areas, links, None, False), caption)
-
-
-def _add_courses(page: Page, group: Group, tables: dict[str, pd.DataFrame]) -> None:
-    is_cued = not any(
-        own.notes.preprocessing.get("fixed_length") for own in group.subjects.values()
-    )
-    if is_cued and len(courses := tables["courses"]):
-        areas, unit = (
-            plots.notable_areas(tables["findings"], courses),
-            plots.course_unit(tables["measures"]),
-        )
-        page.figure(
-            "courses",
-            partial(plots.plot_courses, courses, areas, unit, None, False),
-            "The group's power around the cue, with 95% confidence bands. courses.tsv has every "
-            "area.",
-        )
-
-
 def _notices(group: Group, study: Study, messages: list[str]) -> list[str]:
     """Give the notices on the whole cohort; those on single subjects are in their section."""
     of_delays = cohort_caveat({name: own.notes.delays for name, own in group.subjects.items()})
@@ -218,87 +194,6 @@ def _left_out(group: Group, study: Study) -> list[str]:
         f"Subject {name} is left out of {listed(names)}: {why}."
         for (name, why), names in tests.items()
     ]
-
-
-def _add_brain(page: Page, study: Study, table: pd.DataFrame) -> None:
-    found = shown(table[table["test"] == Test.AREA_POWER])
-    if (cortex := study.cortex) and (len(found) or cortex.counts("rhythm").any()):
-        name, own = "", found
-        if len(found):
-            _, own = next(iter(found.groupby(CONTRAST, sort=False)))
-            name = contrast_name(next(own.itertuples()))
-        text = TURN if name else "See the subjects' rhythms on a brain that you can turn"
-        page.attachment("brain", lambda: plots.view_brain(cortex, name, own).get_standalone(), text)
-
-
-def _add_cortex(
-    page: Page, cortex: GroupCortex, tables: dict[str, pd.DataFrame], of_lag: str
-) -> None:
-    page.heading("The group's areas and rhythms in the cortex", folded=True)
-    page.table(
-        ["Number", "Area", "Subjects with a link", "Community", "Confidence"],
-        (
-            (
-                k,
-                row["area"],
-                row["n_subjects"],
-                *(
-                    (row["community"], f"{row['confidence']:.0%}")
-                    if row["community"] >= 0
-                    else ("", "")
-                ),
-            )
-            for k, row in enumerate(tables["areas"].to_dict("records"))
-        ),
-    )
-    page.bullets([_rhythms(cortex), _networks(cortex)])
-    page.note(of_lag if cortex.networks else "")
-    page.figure(
-        "rhythms",
-        partial(plots.plot_rhythms, cortex, None, False),
-        f"How many subjects have a rhythm, or a network, that peaks within {100 * NEAR:g} cm of "
-        "each region, in any band. A rhythm is a peak in a component's spectrum, and a network "
-        "is a component with a lag inside it. rhythms.tsv lists them all.",
-    )
-    if cortex.networks:
-        page.figure(
-            "cortex",
-            partial(plots.plot_networks, cortex, None, False),
-            "Networks in the mean of the subjects' lagged links, each with the number of subjects "
-            f"who have one like that of the others (r of {SAME_NETWORK} or more). What any head "
-            "shows an EEG cap repeats between subjects too, so this map is a description, and no "
-            f"test. {PLACES}",
-        )
-
-
-def _rhythms(cortex: GroupCortex) -> str:
-    counts = cortex.counts("rhythm")
-    if not counts.any():
-        return "No subject has a rhythm that stands out in the cortex."
-    region, sources = counts.argmax(), cortex.sources
-    areas = area_names(sources.on_template[sources.regions == region])
-    return (
-        f"The commonest place of a rhythm is the {mode(areas)} area "
-        f"({cortex.descriptions[region].split(maxsplit=1)[1]}): "
-        f"{counts.max()} of {len(cortex.subjects)} subjects have one within {100 * NEAR:g} cm."
-    )
-
-
-def _networks(cortex: GroupCortex) -> str:
-    parts = []
-    for name, each in cortex.networks.items():
-        kept = [k for k, r in each.reliability.items() if r >= SAME_NETWORK and each.members.get(k)]
-        counts = listed([str(len(each.members[number])) for number in kept])
-        parts.append(
-            f"“{name}” has {len(kept)} (in {counts} of {len(cortex.subjects)} subjects; r = "
-            f"{span(each.reliability[number] for number in kept)} between split halves of the "
-            "group)"
-            if kept
-            else f"“{name}” has none that repeats between split halves of the group"
-        )
-    if not parts:
-        return "No network of the group is shown in the cortex."
-    return f"Of the group's networks in the cortex, {listed(parts)}."
 
 
 def _number(study: Study, test: StudyTest) -> int:

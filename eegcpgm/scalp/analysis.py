@@ -88,10 +88,9 @@ class Analysis(Result):
         tables = {
             name: table for name, table in tables.items() if not is_intact(out, earlier, name)
         }
+        # The cortex's result may have been saved here first, and its tables have these names.
         is_taken = not (out / SUMMARY).exists() and (out / NETWORKS.summary_file).exists()
-        if is_taken or is_intact(
-            out, earlier, "scalp_findings.tsv"
-        ):  # by the cortex's, saved first
+        if is_taken or is_intact(out, earlier, "scalp_findings.tsv"):
             tables = {f"scalp_{name}": table for name, table in tables.items()}
         with storage.saving(self, summary, tables, out, earlier.get("files", ())):
             pass

@@ -169,3 +169,13 @@ def test_groups_are_communities_and_one_common_fluctuation_is_none(method):
     found = split_nodes(common + 0.25 * (labels[first] == labels[second]), *options)
     assert found.p_value < 1e-4 and found.confidence.mean() > 0.8
     assert (np.equal.outer(found.labels, found.labels) == np.equal.outer(labels, labels)).all()
+
+
+def test_the_links_of_added_nodes_are_no_evidence_of_communities():
+    first, second = np.triu_indices(8, 1)
+    is_planted = ((first == 0) & (second == 6)) | ((first == 1) & (second == 7))
+    items = np.random.default_rng(0).normal(0.1, 0.3, (90, 1, 28)) + 0.5 * is_planted
+    places, options = np.eye(8), (2, 10, "refined", 0)
+    assert split_nodes(items, lambda some: some.mean(axis=0), places, *options).p_value < 0.01
+    places[6:] = np.nan
+    assert split_nodes(items, lambda some: some.mean(axis=0), places, *options).p_value > 0.05
