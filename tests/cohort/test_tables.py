@@ -85,7 +85,7 @@ def test_a_tiny_cap_gets_its_measures_and_unlike_filters_are_named(n_channels, l
     assert cohort.measures.query("measure == 'relative_power'")["value"].count() == 6 * n_channels
     said = [text for text in cohort.summary["messages"] if "not comparable" in text]
     flagged = cohort.findings[cohort.findings["caveats"].str.contains("Filters left", na=False)]
-    assert ["subjects '4' than" in text for text in said] == ([True] if lowpass else [])
+    assert ["in '4' than" in text for text in said] == ([True] if lowpass else [])
     assert set(flagged["measure"]) == ({"relative_power", "exponent"} if lowpass else set())
 
 
