@@ -12,6 +12,7 @@ from scipy import signal
 
 import eegcpgm
 from benchmarks.findings import SUBJECTS, rates
+from benchmarks.memory import measure
 from benchmarks.rhythms import HELD_OUT, MOVED, RUNS, XYZ, at_hand
 from benchmarks.workload import (
     HAND_MARKERS,
@@ -29,6 +30,13 @@ from eegcpgm.measures.peaks import fit_shapes
 from tests import planted
 
 FIVE = "delta,theta,alpha,beta,gamma"
+AN_HOUR = """
+import sys, warnings, eegcpgm
+warnings.simplefilter("ignore")
+runs = [eegcpgm.read_recording(file) for file in sys.argv[1:]]
+epochs = eegcpgm.make_epochs(runs, "rest", fixed_length=4, band_pass=False)
+eegcpgm.find_networks(epochs, bands="delta,theta,alpha,beta")
+"""
 
 
 def surest_falls(folder, subject):
@@ -221,24 +229,23 @@ def adolescents(options):
 
 
 def cost(options):
+    files = [options.data_dir / f"S{s:03}R{run:02}.edf" for s in SUBJECTS[:5] for run in RUNS]
+    peak, _ = measure("-c", AN_HOUR, *files)  # first, since a child's peak starts from its parent's
     epochs = eegcpgm.make_epochs(hand_runs(options.data_dir, 1), HAND_MARKERS, band_pass=False)
     seconds = {}
     for bands in ("alpha", "alpha", "delta,theta,alpha,beta"):  # the first call builds the head
-        start = time.perf_counter()
+        start = time.process_time()
         eegcpgm.find_networks(epochs, bands=bands)
-        seconds[bands] = time.perf_counter() - start
+        seconds[bands] = time.process_time() - start
     one, four = seconds.values()
-    return {f"four bands take {four:.1f} s, {four / one:.1f} times one": four <= 3.5 * one}
+    return {
+        f"four bands take {four:.1f} s, {four / one:.1f} times one": four <= 3.5 * one,
+        f"an hour of 64 channels in four bands takes {peak:.2f} GB": peak < 2,
+    }
 
 
 def main():
-    parts = {
-        "hands": hands,
-        "peaks": peaks,
-        "alarms": alarms,
-        "adolescents": adolescents,
-        "cost": cost,
-    }
+    parts = {part.__name__: part for part in (cost, hands, peaks, alarms, adolescents)}
     options = arguments(__doc__, runs=144, parts=list(parts))
     conclude({text: met for name in options.parts for text, met in parts[name](options).items()})
 

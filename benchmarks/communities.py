@@ -283,9 +283,9 @@ def cost(options):
     epochs, seconds = trials(options.data_dir, 1), {}
     eegcpgm.find_communities(epochs)  # which builds the head
     for work in (eegcpgm.find_communities, usual_script):
-        start = time.perf_counter()
+        start = time.process_time()
         work(epochs)
-        seconds[work] = time.perf_counter() - start
+        seconds[work] = time.process_time() - start
     ours, theirs = seconds.values()
     montage = mne.channels.make_standard_montage("standard_1005")
     names = [
