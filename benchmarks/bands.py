@@ -232,12 +232,14 @@ def cost(options):
     files = [options.data_dir / f"S{s:03}R{run:02}.edf" for s in SUBJECTS[:5] for run in RUNS]
     peak, _ = measure("-c", AN_HOUR, *files)  # first, since a child's peak starts from its parent's
     epochs = eegcpgm.make_epochs(hand_runs(options.data_dir, 1), HAND_MARKERS, band_pass=False)
-    seconds = {}
-    for bands in ("alpha", "alpha", "delta,theta,alpha,beta"):  # the first call builds the head
+
+    def seconds(bands):
         start = time.process_time()
         eegcpgm.find_networks(epochs, bands=bands)
-        seconds[bands] = time.process_time() - start
-    one, four = seconds.values()
+        return time.process_time() - start
+
+    rounds = [[seconds("alpha"), seconds("delta,theta,alpha,beta")] for _ in range(3)]
+    one, four = np.median(rounds, axis=0)
     return {
         f"four bands take {four:.1f} s, {four / one:.1f} times one": four <= 3.5 * one,
         f"an hour of 64 channels in four bands takes {peak:.2f} GB": peak < 2,
