@@ -29,6 +29,7 @@ from eegcpgm.scalp.summary import summarize
 from tests.scenarios import CAP_19, with_heart, with_rank
 
 RANKS = (10, 15, 20, 30, 45, 55, 61, 63)
+BANDS = ("alpha", "alpha,beta")  # the defaults of `find_networks`, and of --cortex
 LARGE = 3  # dB
 
 
@@ -96,7 +97,11 @@ def hands_after_one_ica(folder, subject):
     runs = [raw.load_data() for raw in hand_runs(folder, subject, RUNS)]
     removed = eye_components(ica := fitted_ica(runs), runs[0], 2)
     cleaned = [ica.apply(raw, exclude=removed) for raw in runs]
-    networks = eegcpgm.find_networks(eegcpgm.make_epochs(cleaned, HAND_MARKERS, band_pass=False))
+    epochs = eegcpgm.make_epochs(cleaned, HAND_MARKERS, band_pass=False)
+    return {bands: hands_in(eegcpgm.find_networks(epochs, bands=bands)) for bands in BANDS}
+
+
+def hands_in(networks):
     table, counts = decide(networks._findings()), Counter()
     for hand in ("left", "right"):
         tests = networks.tests[networks.tests["second"] == hand]
@@ -114,13 +119,16 @@ def hands_after_one_ica(folder, subject):
 
 def one_ica(options):
     jobs = (quietly(hands_after_one_ica)(options.data_dir, subject) for subject in SUBJECTS)
-    counts = sum(Parallel(options.jobs)(jobs), Counter())
-    surest, finding, warned = (counts[key] for key in ("surest", "finding", "warned"))
-    return {
-        f"one ICA: the surest fall is at a hand area in {surest} of 24": surest >= 16,
-        f"one ICA: a fall at a hand area is a finding in {finding} of 24": finding >= 16,
-        f"every claim of lag names the delays in {warned} of 12 subjects": warned == 12,
-    }
+    subjects, checks = Parallel(options.jobs)(jobs), {}
+    for bands in BANDS:
+        counts, start = sum((each[bands] for each in subjects), Counter()), f"one ICA, {bands}:"
+        surest, finding, warned = (counts[key] for key in ("surest", "finding", "warned"))
+        checks |= {
+            f"{start} the surest fall is at a hand area in {surest} of 24": surest >= 16,
+            f"{start} a fall at a hand area is a finding in {finding} of 24": finding >= 16,
+            f"{start} every claim of lag names the delays in {warned} of 12": warned == 12,
+        }
+    return checks
 
 
 def low_rank(folder, seed):
