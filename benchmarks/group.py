@@ -5,7 +5,9 @@ the cohorts overlap, and a rate is less sure than their number suggests.
 """
 
 import argparse
+import tempfile
 import warnings
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,23 +16,19 @@ from joblib import Memory
 
 import eegcpgm
 from benchmarks.simulated_cohort import CENTRES, subject
-from benchmarks.workload import conclude, without_halves
+from benchmarks.workload import HAND_MARKERS, conclude, without_halves
 from eegcpgm._notes import Notes
-from eegcpgm.cohort.areas import area_measures, source_areas
-from eegcpgm.cohort.findings import coupling_stands_alone, model_findings
+from eegcpgm.cohort.areas import gyrus_measures, source_areas
+from eegcpgm.cohort.findings import coupling_stands_alone
 from eegcpgm.cohort.measures import CORTEX
 from eegcpgm.cohort.participants import Participants
-from eegcpgm.cohort.record import Study
 from eegcpgm.cohort.study import Places, run_tests
 from eegcpgm.cortex.head import template_sources
-from eegcpgm.findings import decide
-from eegcpgm.report.findings import in_full
+from eegcpgm.findings import Test
 
 N_SUBJECTS, N_COHORTS, PAIR = 20, 400, [("rest", "task")]
 PLACES = Places([], [], [""], source_areas()[0])
 SUBJECTS, RUNS = (1, 2, 3, *range(6, 15)), (3, 4, 7, 8, 11, 12)  # moved and imagined
-SENSORIMOTOR = ("precentral", "postcentral")
-POSTERIOR = ("occipital", "cuneus", "pericalcarine", "lingual", "parietal")
 # The first seed, each subject's trials of rest and of the task, and the change.
 POOLS = {
     "coupling": (1000, [(20, 20)] * 40, "coupling"),
@@ -104,7 +102,7 @@ def simulated(name, options):
     first, counts, change = POOLS[name]
     analyse = Memory(options.cache, verbose=0).cache(simulated_networks)
     measured = [
-        area_measures(analyse(options.data, seed, own, change))
+        gyrus_measures(analyse(options.data, seed, own, change), [(8.0, 13.0)])
         for seed, own in enumerate(counts, first)
     ]
     rates = within(measured)
@@ -121,44 +119,38 @@ def simulated(name, options):
     return {f"{name} counts: at most {worst:.1%} false alarms (target 7.5%)": worst <= 0.075}
 
 
-def falls(measured, pairs, names):
-    """Print each pair's finding, and check that the largest significant fall lies in `names`."""
-    tests, checks = run_tests(measured, pairs, None, PLACES, 4999, 0, Notes()), {}
-    study = Study(PLACES, np.zeros(0), tests, None)
-    rows = [part for test in tests for part in model_findings(study, test, "8-13", 4999, "", "")]
-    print(*in_full(decide(rows)), sep="\n", flush=True)
-    for test in tests:
-        power = test.measures[CORTEX + "power"]
-        area = np.where(power.p_values < 0.05, power.effect, np.inf).argmin()
-        place, effect, p_value = PLACES.areas[area], power.effect[area], power.p_values[area]
-        met = p_value < 0.05 and effect < 0 and place.endswith(names)
-        checks[f"{test.conditions}: {place}, {effect:+.1f} dB, p = {p_value:.4f}"] = met
+def surest_falls(source, areas, **design):
+    """Print a real study's findings, and check that each contrast's surest fall is in `areas`."""
+    with tempfile.TemporaryDirectory() as out:
+        cohort = eegcpgm.analyze_cohort(source, out, **design, cortex=True, figures="none")
+    print(*cohort.summary["opening"], sep="\n", flush=True)
+    power = cohort.findings[cohort.findings["test"] == Test.AREA_POWER].query("first == 'rest'")
+    checks = {}
+    for second, own in power.groupby("second"):
+        row = own.sort_values(["p_adjusted", "effect"]).iloc[0]
+        text = (
+            f"rest to {second}: {row['place']}, {row['band']} Hz, {row['effect']:+.1f} dB "
+            f"({row['ci_low']:+.1f} to {row['ci_high']:+.1f}), p = {row['p_adjusted']:.2g}"
+        )
+        checks[text] = (
+            row["effect"] < 0 and row["p_adjusted"] < 0.05 and row["place"].endswith(areas)
+        )
     return checks
 
 
-def hands_networks(folder, number):
-    runs = [eegcpgm.read_recording(next(folder.rglob(f"S{number:03}R{n:02}.edf"))) for n in RUNS]
-    epochs = eegcpgm.make_epochs(runs, {"rest": "T0", "left": "T1", "right": "T2"})
-    return eegcpgm.find_networks(epochs, n_permutations=1)
-
-
-def arithmetic_networks(folder):
-    names = ["rest", "math"]
-    runs = [eegcpgm.read_recording(next(folder.glob(f"eeg/*{name}_eeg.edf"))) for name in names]
-    return eegcpgm.find_networks(eegcpgm.make_epochs(runs, names, fixed_length=4), n_permutations=1)
-
-
 def hands(options):
-    analyse = Memory(options.cache, verbose=0).cache(hands_networks)
-    measured = {k: area_measures(analyse(options.data / "eegmmidb", k)) for k in SUBJECTS}
-    return falls(measured, [("rest", "left"), ("rest", "right")], SENSORIMOTOR)
+    """Take the moved and the imagined runs together."""
+    with tempfile.TemporaryDirectory() as root:
+        for subject, run in product(SUBJECTS, RUNS):
+            (folder := Path(root, f"sub-{subject}", "eeg")).mkdir(parents=True, exist_ok=True)
+            file = options.data.resolve() / "eegmmidb" / f"S{subject:03}R{run:02}.edf"
+            (folder / f"sub-{subject}_task-hands_run-{run}_eeg.edf").symlink_to(file)
+        return surest_falls(root, "sensorimotor", conditions=HAND_MARKERS)
 
 
 def arithmetic(options):
-    analyse = Memory(options.cache, verbose=0).cache(arithmetic_networks)
-    folders = sorted((options.data / "eegmat").glob("sub-*"))
-    measured = {folder.name: area_measures(analyse(folder)) for folder in folders}
-    return falls(measured, [("rest", "math")], POSTERIOR)
+    design = {"task": "rest,math", "fixed_length": 4}
+    return surest_falls(options.data / "eegmat", ("parietal", "occipital"), **design)
 
 
 def main():

@@ -25,6 +25,7 @@ _MIDDLE, _FAST = (5.0, 15.0), (25.0, 40.0)  # Hz
 _CLEARANCE = 2.0  # Hz above a band
 # Decibels from the middle range to the fast one. EEG falls by 6 or more there, and muscle rises.
 _MUSCLE_SLOPE = -2.0
+_RISING = 3.0  # the same; real patterns of the cortex without a rhythm stayed under 1
 _CORTEX_SHARE = 0.5  # of the scalp's power, which the cortex must explain
 _PLAINLY_CORTEX = 0.9  # the same; sensorimotor and visual rhythms mostly exceed it
 _ONE_ELECTRODE = 0.5  # of the scalp's power; the skull spreads any source in the brain further
@@ -100,8 +101,9 @@ def classify(origin: Origin, place: np.ndarray, shape: Shape, is_beating: bool) 
     if best != "brain" and origin.concentration > _ONE_ELECTRODE:
         return "electrode"
     # 2. The spectrum is that of muscle. A filter lets other sources through outside its band, so
-    #    that does not count against a pattern that is plainly the cortex's.
+    #    that does not count against a pattern that is plainly the cortex's, unless it rises.
     is_plainly_cortical = is_under_cap and shares["brain"] >= _PLAINLY_CORTEX
+    is_plainly_cortical &= shape.is_rhythm or not shape.slope > _RISING
     has_middle_rhythm = is_rhythm and shape.frequency <= _MIDDLE[1]
     if shape.slope > _MUSCLE_SLOPE and not (has_middle_rhythm or is_plainly_cortical):
         return "muscle"

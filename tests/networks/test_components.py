@@ -13,8 +13,10 @@ from scipy.spatial.distance import cdist
 
 from eegcpgm import DataWarning, find_networks, make_epochs, read_networks
 from eegcpgm._delays import Delays
+from eegcpgm.cortex.localization import Origin
 from eegcpgm.datasets import simulate_networks
 from eegcpgm.networks import activity
+from eegcpgm.networks.kinds import Shape, classify
 from eegcpgm.networks.lags import lag_tests
 from eegcpgm.preprocessing.delays.shift import advance
 from eegcpgm.report.demo import recovered
@@ -290,3 +292,10 @@ def test_a_real_amplifiers_odd_channels_are_allowed_for_without_any_record(share
     first, second = (find_networks(each, n_permutations=9) for each in (epochs, bare))
     pd.testing.assert_frame_equal(first.components, second.components)
     assert {"O1", "Oz"} <= set(second._notes.delays.unsteady) and second.n_networks["rest"] <= 1
+
+
+def test_a_rising_spectrum_without_a_peak_is_muscle_even_in_a_cortical_pattern():
+    origin = Origin(np.zeros(1, int), np.ones((1, 3)), {"brain": 0.97, "muscle": 0.03}, 0.1)
+    place = np.array([0.04, 0.01, 0.04])
+    shapes = [Shape(12, 0, False, -1), Shape(12, 0, False, 6), Shape(22, 5, True, 6)]
+    assert [classify(origin, place, each, False) for each in shapes] == ["brain", "muscle", "brain"]
