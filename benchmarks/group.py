@@ -132,19 +132,18 @@ def surest_falls(source, areas, **design):
             f"rest to {second}: {row['place']}, {row['band']} Hz, {row['effect']:+.1f} dB "
             f"({row['ci_low']:+.1f} to {row['ci_high']:+.1f}), p = {row['p_adjusted']:.2g}"
         )
-        checks[text] = (
-            row["effect"] < 0 and row["p_adjusted"] < 0.05 and row["place"].endswith(areas)
-        )
+        is_shown = row["effect"] < 0 and row["p_adjusted"] < 0.05
+        checks[text] = is_shown and row["place"].endswith(areas)
     return checks
 
 
 def hands(options):
     """Take the moved and the imagined runs together."""
     with tempfile.TemporaryDirectory() as root:
-        for subject, run in product(SUBJECTS, RUNS):
-            (folder := Path(root, f"sub-{subject}", "eeg")).mkdir(parents=True, exist_ok=True)
-            file = options.data.resolve() / "eegmmidb" / f"S{subject:03}R{run:02}.edf"
-            (folder / f"sub-{subject}_task-hands_run-{run}_eeg.edf").symlink_to(file)
+        for number, run in product(SUBJECTS, RUNS):
+            (folder := Path(root, f"sub-{number}", "eeg")).mkdir(parents=True, exist_ok=True)
+            file = options.data.resolve() / "eegmmidb" / f"S{number:03}R{run:02}.edf"
+            (folder / f"sub-{number}_task-hands_run-{run}_eeg.edf").symlink_to(file)
         return surest_falls(root, "sensorimotor", conditions=HAND_MARKERS)
 
 

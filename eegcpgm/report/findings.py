@@ -211,7 +211,10 @@ def _answers(table: pd.DataFrame) -> tuple[list[Point], list[Point]]:
     """Give each question's clearest finding or its null result, and then the other findings."""
     answers: list[Point] = []
     further: list[Point] = []
-    for _, own in shown(table).groupby(["question", "by"], sort=False):
+    # Power alone can move the scalp's maps, so they must not crowd out the other findings.
+    found = shown(table)
+    found = found.iloc[np.argsort((found["measure"] == "communities").to_numpy(), kind="stable")]
+    for _, own in found.groupby(["question", "by"], sort=False):
         clearest, *others = map(_lead, _by_test(own))
         answers.append(clearest)
         further += others
