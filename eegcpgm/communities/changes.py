@@ -21,7 +21,7 @@ COLUMNS |= dict.fromkeys(["effect", "ci_low", "ci_high", "p_value", P_ALONE, "al
 
 def link_changes(material: Material, links: TrialLinks, request: Request) -> pd.DataFrame:
     """Test amplitude and lagged links, corrected for them all and for the pairs of conditions."""
-    conditions, parts = material.signals.conditions, [pd.DataFrame(columns=list(COLUMNS))]
+    conditions, parts = material.signals.conditions, []
     rows = link_rows(request.bands, MEASURES[:2], links.envelopes.shape[3])
     for pair, scheme in material.schemes.items():
         in_pair = np.flatnonzero(np.isin(conditions, pair))
@@ -48,7 +48,8 @@ def link_changes(material: Material, links: TrialLinks, request: Request) -> pd.
         part[P_ALONE] = alone.clip(material.least_p)
         part["p_value"] = np.minimum(len(material.schemes) * part[P_ALONE], 1)
         parts.append(part)
-    return pd.concat(parts, ignore_index=True).astype(COLUMNS)
+    table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    return table.reindex(columns=list(COLUMNS)).astype(COLUMNS)
 
 
 def _trial_values(links: TrialLinks, is_second: np.ndarray) -> np.ndarray:
