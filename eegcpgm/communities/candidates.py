@@ -16,26 +16,25 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
-from eegcpgm.cortex.localization import all_peaks, two_peaks
+from eegcpgm.cortex.localization import OTHER_AREA, all_peaks, two_peaks
 from eegcpgm.networks.decomposition import mean_cross_spectrum
 from eegcpgm.networks.fit import Fit
+from eegcpgm.networks.kinds import BEHIND_EARS, PLAINLY_CORTEX
 from eegcpgm.networks.records import RELIABLE
 from eegcpgm.spectra import Spectra
 
 # The limits in this file and in `nodes` were chosen on S001 to S003 and S006 to S010 of PhysioNet's
 # motor imagery set, and on planted sources.
-_CORTEX_SHARE, _PLAINLY_CORTEX = 0.7, 0.9  # of a pattern; a rhythm with the second need not repeat
+_CORTEX_SHARE = 0.7  # of a pattern; a rhythm that is plainly the cortex's need not repeat
 _DIPOLAR, _ROUGHLY_DIPOLAR = 0.95, 0.9  # the share of a pattern that one dipole explains
 _VERY_RELIABLE = 0.8
 _SECOND_AXIS = 0.15  # of a complex pattern's first; a smaller one is mostly error
 _FURTHER_PEAK, _FAINT_PEAK = 0.2, 0.1  # of a component's highest peak in the cortex
 _STRONG_LAG = 0.35  # a component's coupling; with less, its several peaks were mostly one source
-#: Metres between two peaks of one component, for them to be two sources.
-APART = 0.04
 #: The correlation from which two patterns near each other are one source.
 ALIKE = 0.85
 # Metres. Under this height and before the ears, no pattern tells the cortex from the jaw's muscles.
-_UNDERSIDE, _EARS = -0.01, -0.055
+_UNDERSIDE = -0.01
 _POLE = -0.02  # metres; lower still, a dipole can stand in for a mixture of distant sources
 # The search beyond the components.
 _FLANK_LOADING = 0.03  # of the flanks' mean eigenvalue
@@ -76,7 +75,7 @@ def of_components(fit: Fit, dipoles: np.ndarray) -> Iterator[Candidate]:
     `dipoles` (n_sources, n_channels, 3) are orthonormal bases of what each source can give.
     """
     table = fit.table.query("kind == 'brain'")
-    is_plain_rhythm = table["is_rhythm"] & (table["cortex_share"] > _PLAINLY_CORTEX)
+    is_plain_rhythm = table["is_rhythm"] & (table["cortex_share"] > PLAINLY_CORTEX)
     is_sure = (table["reliability"] >= RELIABLE) | is_plain_rhythm
     for component in table.index[is_sure & (table["cortex_share"] >= _CORTEX_SHARE)]:
         reliability = table["reliability"][component]
@@ -100,7 +99,7 @@ def faint_members(fit: Fit) -> Iterator[Candidate]:
 def _is_plain_network(fit: Fit, component: int) -> bool:
     """Tell whether a component is a rhythm with a strong lag, which no muscle could pass for."""
     row = fit.table.iloc[component]
-    is_sure = row["reliability"] >= _VERY_RELIABLE and row["cortex_share"] > _PLAINLY_CORTEX
+    is_sure = row["reliability"] >= _VERY_RELIABLE and row["cortex_share"] > PLAINLY_CORTEX
     return is_sure and row["is_rhythm"] and row["network"] >= 0 and row["coupling"] > _STRONG_LAG
 
 
@@ -122,7 +121,7 @@ def _dipole_share(pattern: np.ndarray, dipoles: np.ndarray) -> float:
 
 def _is_seen(fit: Fit, weights: np.ndarray, is_no_muscle: bool = False) -> bool:
     _, y, z = weights @ fit.localizer.head.sources.on_template
-    return bool(z >= (_POLE if is_no_muscle else _UNDERSIDE) or y <= _EARS)
+    return bool(z >= (_POLE if is_no_muscle else _UNDERSIDE) or y <= BEHIND_EARS)
 
 
 def _place(fit: Fit, pattern: np.ndarray) -> np.ndarray:
@@ -146,7 +145,7 @@ def _sources_of(
     peaks = _by_peak(fit, component, _FURTHER_PEAK)
     is_lagged = component in fit.networks and row["coupling"] > _STRONG_LAG
     is_spread = (
-        row["cortex_share"] > _PLAINLY_CORTEX and _dipole_share(pattern, dipoles) < _ROUGHLY_DIPOLAR
+        row["cortex_share"] > PLAINLY_CORTEX and _dipole_share(pattern, dipoles) < _ROUGHLY_DIPOLAR
     )
     if is_lagged and is_spread and len(peaks) > max(len(pair), 1):
         return peaks  # the data give no more than a plane, so the head model has to part these
@@ -165,7 +164,8 @@ def _two_dipoles(plane: np.ndarray, dipoles: np.ndarray, points: np.ndarray) -> 
     rest, one = (plane @ turns[first]).T
     second = _best_beside(rest[:, None], dipoles, one[:, None])
     two = plane @ turns[second, :, 1]
-    is_distinct = np.linalg.norm(points[first] - points[second]) > APART and abs(one @ two) < ALIKE
+    is_far = np.linalg.norm(points[first] - points[second]) > OTHER_AREA
+    is_distinct = is_far and abs(one @ two) < ALIKE
     return [one, two] if is_distinct and shares[second, 1] > _DIPOLAR else []
 
 

@@ -19,7 +19,6 @@ from scipy import linalg
 from eegcpgm._notes import Notes
 from eegcpgm.communities.candidates import (
     ALIKE,
-    APART,
     Candidate,
     bases_of,
     beyond_components,
@@ -29,6 +28,7 @@ from eegcpgm.communities.candidates import (
 )
 from eegcpgm.cortex.atlas import area_names, atlas_names
 from eegcpgm.cortex.head import Head
+from eegcpgm.cortex.localization import OTHER_AREA
 from eegcpgm.networks.fit import Fit
 from eegcpgm.spectra import Spectra
 
@@ -93,7 +93,7 @@ class Nodes:
         for band, fit in enumerate(self.fits):
             for candidate in faint_members(fit):
                 _, gaps = self._compared(candidate.pattern, candidate.weights, nodes)
-                if gaps.min(initial=1) > APART:
+                if gaps.min(initial=1) > OTHER_AREA:
                     self._consider(band, candidate, nodes)
         nodes.sort(key=lambda node: -(node.weights @ self.head.sources.on_template)[1])
         for name, place in wanted.items():

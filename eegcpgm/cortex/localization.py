@@ -18,7 +18,7 @@ _DIAGONAL_LOADING = 0.1
 _N_CLIPPED = 3
 _PEAK_WIDTH = 0.01  # metres, the sources' spacing; those this near to each other make one peak
 _NEGLIGIBLE = 0.05  # of the strongest source; weaker ones move no peak, and are most of them
-_OTHER_AREA = 0.04  # metres from a peak; twice the distance to which a place can be trusted
+OTHER_AREA = 0.04  # metres from a peak; twice the distance to which a place can be trusted
 
 
 class Origin(NamedTuple):
@@ -98,7 +98,7 @@ def _peaks(points: np.ndarray, origin: Origin) -> Iterator[Peak]:
         centre, weights = int(elsewhere.argmax()), np.zeros(len(points))
         weights[sources] = members[centre] / heights[centre]
         yield Peak(weights, float(elsewhere[centre]))
-        elsewhere = elsewhere * (distances[centre] > _OTHER_AREA)
+        elsewhere = elsewhere * (distances[centre] > OTHER_AREA)
 
 
 def two_peaks(points: np.ndarray, origin: Origin) -> tuple[Peak, Peak]:

@@ -27,12 +27,12 @@ _CLEARANCE = 2.0  # Hz above a band
 _MUSCLE_SLOPE = -2.0
 _RISING = 3.0  # the same; real patterns of the cortex without a rhythm stayed under 1
 _CORTEX_SHARE = 0.5  # of the scalp's power, which the cortex must explain
-_PLAINLY_CORTEX = 0.9  # the same; sensorimotor and visual rhythms mostly exceed it
+PLAINLY_CORTEX = 0.9  # the same; sensorimotor and visual rhythms mostly exceed it
 _ONE_ELECTRODE = 0.5  # of the scalp's power; the skull spreads any source in the brain further
 _BESIDE_EYES = 0.05  # metres from an eyeball: the frontal pole, and the floor of the frontal lobe
 # Metres. The front of the temporal lobes lies under the chewing muscles, and the underside of the
 # brain is where the field of the heart appears to come from.
-_LOW, _BEHIND_EARS = 0.0, -0.055
+_LOW, BEHIND_EARS = 0.0, -0.055
 
 
 class Shape(NamedTuple):
@@ -88,11 +88,11 @@ def classify(origin: Origin, place: np.ndarray, shape: Shape, is_beating: bool) 
         return "heart"
     shares = origin.shares
     # Blinks have a hump in delta, and muscles one in beta, so those peaks vouch for less.
-    highest = np.inf if shares["brain"] >= _PLAINLY_CORTEX else _MIDDLE[1]
+    highest = np.inf if shares["brain"] >= PLAINLY_CORTEX else _MIDDLE[1]
     is_rhythm = shape.is_rhythm and _MIDDLE[0] <= shape.frequency <= highest
     lacks_rhythm = not (is_rhythm or np.isnan(shape.peak))
     is_beside_eyes = np.linalg.norm(EYES - place, axis=1).min() < _BESIDE_EYES
-    is_under_cap = not is_beside_eyes and (place[2] > _LOW or place[1] < _BEHIND_EARS)
+    is_under_cap = not is_beside_eyes and (place[2] > _LOW or place[1] < BEHIND_EARS)
 
     # 1. One kind of source outside the brain explains the pattern better than the cortex.
     best = max(shares, key=shares.__getitem__)
@@ -102,7 +102,7 @@ def classify(origin: Origin, place: np.ndarray, shape: Shape, is_beating: bool) 
         return "electrode"
     # 2. The spectrum is that of muscle. A filter lets other sources through outside its band, so
     #    that does not count against a pattern that is plainly the cortex's, unless it rises.
-    is_plainly_cortical = is_under_cap and shares["brain"] >= _PLAINLY_CORTEX
+    is_plainly_cortical = is_under_cap and shares["brain"] >= PLAINLY_CORTEX
     is_plainly_cortical &= shape.is_rhythm or not shape.slope > _RISING
     has_middle_rhythm = is_rhythm and shape.frequency <= _MIDDLE[1]
     if shape.slope > _MUSCLE_SLOPE and not (has_middle_rhythm or is_plainly_cortical):
